@@ -1,0 +1,88 @@
+use std::{collections::HashSet, net::SocketAddr, path::PathBuf, sync::Arc, time::Duration};
+
+use anyhow::{Context, Result, ensure};
+use samebits_coordinator::{Campaign, Coordinator, Database, Settings, web};
+
+use crate::options::{Fleet, Publishing, State, duration};
+use crate::output::{Exit, Signals};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Campaign files; each is read anew before every run
+    #[arg(value_name = "CAMPAIGN")]
+    campaigns: Vec<PathBuf>,
+    /// An SQLite file or a postgres:// URL [default: STATE/coordinator.db]
+    #[arg(long, env = "SAMEBITS_DATABASE", hide_env_values = true, value_name = "URL")]
+    database: Option<String>,
+    /// Where to serve the dashboard and the API
+    #[arg(long, env = "SAMEBITS_LISTEN", default_value = "127.0.0.1:8484", value_name = "ADDRESS")]
+    listen: SocketAddr,
+    /// The token that writes need; without one the API is read-only
+    #[arg(long, env = "SAMEBITS_TOKEN", hide_env_values = true)]
+    token: Option<String>,
+    /// Enroll this worker's public key at start, unless it was revoked
+    #[arg(long, value_name = "FILE")]
+    enroll: Vec<PathBuf>,
+    /// How long a silent worker keeps its jobs, and a silent leader its lead
+    #[arg(long, default_value = "60s", value_parser = duration, value_name = "TIME")]
+    lease: Duration,
+    /// The most jobs that wait in the broker for each route
+    #[arg(long, default_value_t = 64, value_parser = clap::value_parser!(u16).range(1..), value_name = "N")]
+    window: u16,
+    /// How often changed result files are published
+    #[arg(long, default_value = "30s", value_parser = duration, value_name = "TIME")]
+    publish_interval: Duration,
+    /// Remove superseded jobs and old attempts, with their files, after this long [default: never]
+    #[arg(long, value_parser = duration, value_name = "TIME")]
+    retention: Option<Duration>,
+    /// POST the report of each run that has regressions here
+    #[arg(long, env = "SAMEBITS_WEBHOOK", hide_env_values = true, value_name = "URL")]
+    webhook: Option<reqwest::Url>,
+    #[command(flatten)]
+    fleet: Fleet,
+    #[command(flatten)]
+    publishing: Publishing,
+    #[command(flatten)]
+    state: State,
+}
+
+pub async fn run(args: Args) -> Result<Exit> {
+    let mut names = HashSet::new();
+    for path in &args.campaigns {
+        let name = Campaign::load(path)?.name;
+        ensure!(names.insert(name.clone()), "{}: another campaign is named {name} too", path.display());
+    }
+    let mut signals = Signals::catch()?;
+    let settings = Settings {
+        lease: args.lease,
+        window: args.window.into(),
+        publish_interval: args.publish_interval,
+        retention: args.retention,
+        webhook: args.webhook.map(String::from),
+        campaign_files: args.campaigns,
+        ..args.publishing.settings()?
+    };
+    let location =
+        args.database.map_or_else(|| args.state.path("coordinator.db").map(|path| path.display().to_string()), Ok)?;
+    let (transport, store) = args.fleet.open().await?;
+    let (db, fetcher, keys) = (Database::open(&location).await?, args.state.fetcher()?, args.state.keys()?);
+    let coordinator = Arc::new(Coordinator { db, store, transport, fetcher, keys, settings });
+    for path in &args.enroll {
+        if !coordinator.enroll(&super::keys::public_key(path)?).await? {
+            tracing::warn!("{} was revoked, and stays so", path.display());
+        }
+    }
+    let listener = tokio::net::TcpListener::bind(args.listen)
+        .await
+        .with_context(|| format!("cannot listen on {}", args.listen))?;
+    tracing::info!("listening on http://{}", listener.local_addr()?);
+    let token = args.token.map(|token| token.trim().to_owned()).filter(|token| !token.is_empty());
+    let server = tokio::spawn(web::serve(listener, web::router(coordinator.clone(), token)));
+    tokio::select! {
+        served = server => served??,
+        () = coordinator.serve() => {}
+        _ = signals.next() => {}
+    }
+    coordinator.resign().await?;
+    Ok(Exit::Yes)
+}

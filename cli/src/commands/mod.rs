@@ -1,0 +1,10 @@
+pub mod campaign;
+pub mod compare;
+pub mod coordinator;
+pub mod gate;
+pub mod image;
+pub mod keys;
+pub mod rebuild;
+pub mod status;
+pub mod verify;
+pub mod worker;

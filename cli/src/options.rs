@@ -1,0 +1,194 @@
+//! Groups of flags that several commands share.
+
+use std::{path::PathBuf, sync::Arc, time::Duration};
+
+use anyhow::{Context, Result};
+use humantime_serde::re::humantime::parse_duration;
+use samebits_evidence::keys::{Algorithm, KeyDirectory, Keys};
+use samebits_evidence::statement::ServiceSource;
+use samebits_evidence::tlog::rekor::{Rekor, Version};
+use samebits_fetch::Fetcher;
+use samebits_model::{ByteSize, Comparison, config::TomlFile};
+use samebits_queue::{Amqp, Transport};
+use samebits_store::Store;
+use samebits_worker::{Engine, Pipeline, Progress};
+
+/// A duration above zero, such as `90s` or `2h`.
+pub fn duration(text: &str) -> Result<Duration> {
+    Some(parse_duration(text)?).filter(|span| !span.is_zero()).context("the duration must be above zero")
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "State")]
+pub struct State {
+    /// Where keys and caches are kept [default: ~/.local/state/samebits]
+    #[arg(long, global = true, env = "SAMEBITS_STATE", value_name = "DIR")]
+    state: Option<PathBuf>,
+    /// Where secret keys are kept [default: STATE/keys]
+    #[arg(long, global = true, env = "SAMEBITS_KEYS", value_name = "DIR")]
+    keys: Option<PathBuf>,
+    /// Where downloads and image pins are kept [default: STATE/cache]
+    #[arg(long, global = true, env = "SAMEBITS_CACHE", value_name = "DIR")]
+    cache: Option<PathBuf>,
+    /// Break off and retry a download that makes no progress for this long
+    #[arg(long, global = true, default_value = "60s", value_parser = duration, value_name = "TIME")]
+    stall_timeout: Duration,
+}
+
+impl State {
+    pub fn path(&self, name: &str) -> Result<PathBuf> {
+        let base = || {
+            std::env::var_os("XDG_STATE_HOME")
+                .filter(|dir| !dir.is_empty())
+                .map(PathBuf::from)
+                .or(Some(std::env::home_dir()?.join(".local/state")))
+        };
+        Ok(self
+            .state
+            .clone()
+            .or_else(|| Some(base()?.join("samebits")))
+            .context("there is no home directory; pass --state")?
+            .join(name))
+    }
+
+    pub fn key_directory(&self) -> Result<KeyDirectory> {
+        self.keys.clone().map_or_else(|| self.path("keys"), Ok).map(KeyDirectory)
+    }
+
+    pub fn keys(&self) -> Result<Keys> {
+        self.key_directory()?.open(Algorithm::P256)
+    }
+
+    pub fn fetcher(&self) -> Result<Fetcher> {
+        Fetcher::new(&self.cache.clone().map_or_else(|| self.path("cache"), Ok)?, self.stall_timeout)
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Building")]
+pub struct Building {
+    /// The container engine's address [default: DOCKER_HOST, or the local socket]
+    #[arg(long, global = true, value_name = "URL")]
+    engine: Option<String>,
+    /// The most that downloads, and again that prepared environments, may take
+    #[arg(long, global = true, default_value = "20GiB", value_name = "SIZE")]
+    pub cache_size: ByteSize,
+    /// Update the lists of the machine's apt when they are older than this
+    #[arg(long, global = true, default_value = "10m", value_parser = parse_duration, value_name = "TIME")]
+    pub index_max_age: Duration,
+    /// Also run diffoscope on mismatches, in this digest-pinned image
+    #[arg(long, value_name = "IMAGE", value_parser = |text: &str| samebits_model::pinned_digest(text).map(|_| text.to_owned()))]
+    diffoscope_image: Option<String>,
+    /// How long diffoscope may run
+    #[arg(long, default_value = "10m", value_parser = duration, value_name = "TIME")]
+    diffoscope_timeout: Duration,
+}
+
+impl Building {
+    /// Connects, and removes the containers that an earlier process of this `owner` left.
+    pub async fn engine(&self, owner: &str) -> Result<Engine> {
+        let engine = Engine::connect(self.engine.as_deref(), owner).await?;
+        match engine.remove_orphans().await? {
+            0 => {}
+            count => tracing::warn!("removed {count} containers that an earlier run left"),
+        }
+        Ok(engine)
+    }
+
+    pub fn pipeline(&self, engine: Engine, fetcher: Fetcher, store: Store, progress: Progress) -> Pipeline {
+        let settings = samebits_worker::Settings {
+            cache_size: self.cache_size,
+            index_max_age: self.index_max_age,
+            diffoscope_image: self.diffoscope_image.clone(),
+            diffoscope_timeout: self.diffoscope_timeout,
+        };
+        Pipeline { engine, fetcher, store, settings, progress }
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Comparing")]
+pub struct Comparing {
+    /// Ignore ELF build IDs and debug links
+    #[arg(long)]
+    mask_build_id: bool,
+    /// A TOML file of extra [[rules]], each with its reason
+    #[arg(long, value_name = "FILE")]
+    rules: Option<PathBuf>,
+}
+
+impl Comparing {
+    pub fn comparison(&self) -> Result<Comparison> {
+        let mut comparison = Comparison::default();
+        if let Some(file) = self.rules.as_deref().map(TomlFile::open).transpose()? {
+            comparison = file.parse()?;
+            samebits_compare::Options::new(&comparison, None).map_err(|error| file.error("rules", error))?;
+        }
+        comparison.mask_build_id |= self.mask_build_id;
+        Ok(comparison)
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Publishing")]
+pub struct Publishing {
+    /// The address that the published tree is served at, for links in result files
+    #[arg(long, env = "SAMEBITS_PUBLIC_URL", value_name = "URL")]
+    public_url: Option<String>,
+    /// The URI that names this rebuilder in attestations [default: derived from its log key]
+    #[arg(long, env = "SAMEBITS_BUILDER_ID", value_name = "URI")]
+    builder_id: Option<String>,
+    /// Where this samebits was built from, as REPOSITORY@REF, for attestations
+    #[arg(long, value_name = "SOURCE")]
+    service_source: Option<String>,
+    /// Log attestations to this Rekor instead of the tree's own log
+    #[arg(long, requires = "rekor_root", value_name = "URL")]
+    rekor: Option<String>,
+    /// Rekor's API: v1 or v2
+    #[arg(long, default_value = "v1", value_name = "VERSION")]
+    rekor_version: Version,
+    /// A Sigstore trusted root with Rekor's keys
+    #[arg(long, requires = "rekor", value_name = "FILE")]
+    rekor_root: Option<PathBuf>,
+}
+
+impl Publishing {
+    pub fn settings(&self) -> Result<samebits_coordinator::Settings> {
+        let mut settings = samebits_coordinator::Settings {
+            public_url: self.public_url.clone(),
+            builder_id: self.builder_id.clone(),
+            ..Default::default()
+        };
+        if let Some(source) = &self.service_source {
+            let (repository, reference) = source.rsplit_once('@').context("--service-source is REPOSITORY@REF")?;
+            settings.service_source =
+                ServiceSource { repository: repository.to_owned(), reference: reference.to_owned() };
+        }
+        if let Some((url, root)) = self.rekor.as_ref().zip(self.rekor_root.as_ref()) {
+            let logs = samebits_evidence::sigstore::logs_of(samebits_model::config::read_text(root)?.as_bytes());
+            let logs = logs.with_context(|| root.display().to_string())?;
+            settings.rekor = Some((Rekor::new(url, self.rekor_version, logs.clone())?, logs));
+        }
+        Ok(settings)
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Fleet")]
+pub struct Fleet {
+    /// RabbitMQ's amqp:// or amqps:// URL
+    #[arg(long, env = "SAMEBITS_BROKER", hide_env_values = true, value_name = "URL")]
+    broker: String,
+    /// A certificate authority for the broker, besides the system's
+    #[arg(long, env = "SAMEBITS_BROKER_CA", value_name = "FILE")]
+    broker_ca: Option<PathBuf>,
+    /// The published tree: s3://BUCKET[/PREFIX][?endpoint=URL&region=NAME], or a shared folder
+    #[arg(long, env = "SAMEBITS_STORE", value_name = "URL")]
+    store: String,
+}
+
+impl Fleet {
+    pub async fn open(&self) -> Result<(Arc<dyn Transport>, Store)> {
+        Ok((Arc::new(Amqp::new(&self.broker, self.broker_ca.as_deref())?), Store::open(&self.store).await?))
+    }
+}

@@ -1,0 +1,71 @@
+//! An explanation as text, HTML and diffoscope JSON.
+
+use maud::{DOCTYPE, Markup, html};
+use samebits_model::text::printable;
+use serde::Serialize;
+
+use super::Difference;
+
+const STYLE: &str = "body{font:14px system-ui;margin:1.5em}details{margin:.4em 0 .4em 1em}summary{font-weight:600}\
+    pre{overflow-x:auto;margin:.3em 0}ins,del{display:block;text-decoration:none}ins{background:#dfd}del{background:#fdd}";
+
+impl Difference {
+    pub fn to_text(&self) -> String {
+        let mut out = format!("--- {}\n+++ {}\n", self.source1, self.source2);
+        self.write_text("", &mut out);
+        printable(&out)
+    }
+
+    fn write_text(&self, indent: &str, out: &mut String) {
+        out.extend(self.comments.iter().map(|comment| format!("{indent}# {comment}\n")));
+        out.extend(self.unified_diff.iter().flat_map(|diff| diff.lines()).map(|line| format!("{indent}{line}\n")));
+        for detail in &self.details {
+            out.push_str(&format!("{indent}├── {}\n", detail.source1));
+            detail.write_text(&format!("{indent}│ "), out);
+        }
+    }
+
+    pub fn to_html(&self) -> String {
+        let page = html! {
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
+                    title { (self.source1) " against " (self.source2) }
+                    style { (STYLE) }
+                }
+                body { h1 { (self.source1) " against " (self.source2) } (self.body()) }
+            }
+        };
+        page.into_string()
+    }
+
+    fn body(&self) -> Markup {
+        html! {
+            @for comment in &self.comments { p { (comment) } }
+            @if let Some(diff) = &self.unified_diff {
+                pre {
+                    @for line in diff.lines() {
+                        @if line.starts_with('+') { ins { (line) } }
+                        @else if line.starts_with('-') { del { (line) } }
+                        @else { (line) "\n" }
+                    }
+                }
+            }
+            @for detail in &self.details { details open { summary { (detail.source1) } (detail.body()) } }
+        }
+    }
+
+    /// JSON that `diffoscope --load-existing-diff` reads.
+    pub fn to_diffoscope_json(&self) -> String {
+        #[derive(Serialize)]
+        struct Document<'a> {
+            #[serde(rename = "diffoscope-json-version")]
+            version: u8,
+            #[serde(flatten)]
+            root: &'a Difference,
+        }
+        serde_json::to_string(&Document { version: 1, root: self }).expect("plain data")
+    }
+}

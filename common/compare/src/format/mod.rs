@@ -1,0 +1,48 @@
+//! Strict readers and canonical writers. Formats are recognized by content, never by name.
+//!
+//! General-purpose archive crates hide exactly what matters here: they merge duplicate names, trust one of two
+//! headers and skip bytes that belong to no member.
+
+pub mod ar;
+pub mod codec;
+pub mod stored;
+pub mod tar_read;
+pub mod tar_write;
+mod zip_directory;
+pub mod zip_read;
+pub mod zip_write;
+
+use crate::blob::{Blob, Scratch};
+use crate::entry::Archive;
+use crate::error::Result;
+use codec::{Codec, Stream};
+
+pub enum Opened {
+    Plain,
+    Compressed(Stream),
+    Archive(Archive),
+}
+
+/// Opens the outermost format of `blob`, which lies inside `depth` others.
+pub fn open(blob: &Blob, scratch: &mut Scratch, depth: u32) -> Result<Opened> {
+    let head = blob.head(512)?;
+    // A tar's first member name can spell any other magic, so tar is tried first.
+    let read = if tar_read::is_tar(&head) {
+        let other = Codec::detect(&head).is_some() || zip_read::is_zip(&head) || head.starts_with(ar::MAGIC);
+        crate::error::require!(!other, "the file starts both as a tar and as another format");
+        tar_read::read
+    } else if zip_read::is_zip(&head) {
+        zip_read::read
+    } else if ar::is_deb(&head) {
+        ar::read
+    } else if let Some(codec) = Codec::detect(&head) {
+        scratch.check_depth(depth)?;
+        return Ok(Opened::Compressed(codec.unpack(blob, scratch)?));
+    } else {
+        return Ok(Opened::Plain);
+    };
+    scratch.check_depth(depth)?;
+    let archive = read(blob, scratch)?;
+    crate::order::check_names(&archive.entries)?;
+    Ok(Opened::Archive(archive))
+}

@@ -1,0 +1,79 @@
+use globset::{Glob, GlobMatcher};
+use regex::bytes::Regex;
+use samebits_model::{Comparison, Rule, RuleAction};
+
+use crate::{Error, error::Result};
+
+/// The most that one file may cost. Exceeding a limit is a refusal, never a verdict.
+#[derive(Clone, Debug)]
+pub struct Limits {
+    /// Bytes of the file, and bytes unpacked from it at all depths.
+    pub size: u64,
+    /// Bytes unpacked for each byte of the file, once 16 MiB are unpacked.
+    pub ratio: u64,
+    /// Members at all depths.
+    pub entries: u64,
+    /// Formats within formats; a `.tar.gz` counts two.
+    pub depth: u32,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { size: 16 << 30, ratio: 500, entries: 1_000_000, depth: 12 }
+    }
+}
+
+/// Settings of [`compare`](crate::compare) and [`stabilize`](crate::stabilize).
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub limits: Limits,
+    pub(crate) mask_build_id: bool,
+    pub(crate) rules: Vec<CompiledRule>,
+}
+
+impl Options {
+    /// Checks every rule, and keeps those for `package`; all of them if no package is named.
+    pub fn new(comparison: &Comparison, package: Option<&str>) -> Result<Self> {
+        let mut rules = vec![];
+        for rule in &comparison.rules {
+            let (packages, compiled) = (glob(&rule.package)?, CompiledRule::new(rule)?);
+            if package.is_none_or(|name| packages.is_match(name)) {
+                rules.push(compiled);
+            }
+        }
+        Ok(Self { limits: Limits::default(), mask_build_id: comparison.mask_build_id, rules })
+    }
+
+    pub(crate) fn rewrites_members(&self) -> bool {
+        self.mask_build_id || !self.rules.is_empty()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct CompiledRule {
+    pub member: GlobMatcher,
+    pub pattern: Regex,
+    pub replacement: &'static [u8],
+    /// How results record the rule.
+    pub label: String,
+}
+
+impl CompiledRule {
+    fn new(rule: &Rule) -> Result<Self> {
+        let (pattern, replacement): (&str, &[u8]) = match (rule.action, &rule.pattern) {
+            (RuleAction::LineEndings, None) => ("\r+\n", b"\n"),
+            (RuleAction::Mask, Some(pattern)) => (pattern, b""),
+            _ => return Err(Error::Rule(format!("{}: `mask`, and only `mask`, takes a pattern", rule.member))),
+        };
+        Ok(Self {
+            member: glob(&rule.member)?,
+            pattern: Regex::new(pattern).map_err(|error| Error::Rule(error.to_string()))?,
+            replacement,
+            label: format!("rule:{} {} ({})", rule.action, rule.member, rule.reason),
+        })
+    }
+}
+
+fn glob(text: &str) -> Result<GlobMatcher> {
+    Ok(Glob::new(text).map_err(|error| Error::Rule(error.to_string()))?.compile_matcher())
+}

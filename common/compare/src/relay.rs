@@ -1,0 +1,41 @@
+//! Moves writing to a second thread, so that output is hashed and saved while more is produced.
+
+use std::io::{self, Write};
+use std::sync::mpsc::{SyncSender, sync_channel};
+
+use crate::error::Result;
+
+const PIECE: usize = 256 << 10;
+
+pub fn relay(sink: &mut (impl Write + Send), produce: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    let (sender, pieces) = sync_channel::<Vec<u8>>(4);
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(move || pieces.iter().try_for_each(|piece| sink.write_all(&piece)).and(sink.flush()));
+        let mut pipe = Pipe { sender, piece: Vec::with_capacity(PIECE) };
+        let produced = produce(&mut pipe).and_then(|()| Ok(pipe.flush()?));
+        drop(pipe);
+        writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        produced
+    })
+}
+
+struct Pipe {
+    sender: SyncSender<Vec<u8>>,
+    piece: Vec<u8>,
+}
+
+impl Write for Pipe {
+    fn write(&mut self, buf: &[u8]) -> io::Result<usize> {
+        if self.piece.len() == PIECE {
+            self.flush()?;
+        }
+        let len = buf.len().min(PIECE - self.piece.len());
+        self.piece.extend_from_slice(&buf[..len]);
+        Ok(len)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        let piece = std::mem::replace(&mut self.piece, Vec::with_capacity(PIECE));
+        self.sender.send(piece).map_err(|_| io::ErrorKind::BrokenPipe.into())
+    }
+}

@@ -1,0 +1,225 @@
+//! Decides which passes apply to what, and applies them.
+
+use std::{collections::BTreeSet, io::Write, sync::LazyLock};
+
+use regex::bytes::Regex;
+
+use crate::blob::{Blob, IN_MEMORY, Scratch};
+use crate::entry::{Archive, Entry, Format, Kind, normalize};
+use crate::error::{Error, Result};
+use crate::format::{self, Opened, ar, codec::Codec, stored, tar_write, zip_write};
+use crate::manifest::{self, Contents, Record};
+use crate::{Options, elf, order, pass};
+
+/// Where a file lies.
+#[derive(Clone, Copy, Default)]
+struct Place {
+    depth: u32,
+    /// Inside a distribution package, where modes and owners are installed as they are.
+    packaged: bool,
+}
+
+/// A file with its compression taken off.
+struct Layers {
+    codecs: Vec<Codec>,
+    core: Core,
+    place: Place,
+}
+
+enum Core {
+    Bytes(Blob),
+    Archive(Archive),
+}
+
+impl Layers {
+    fn entries(&mut self) -> &mut [Entry] {
+        match &mut self.core {
+            Core::Archive(archive) => &mut archive.entries,
+            Core::Bytes(_) => &mut [],
+        }
+    }
+
+    fn write(&self, from: usize, out: &mut dyn Write) -> Result<()> {
+        match (self.codecs.get(from), &self.core) {
+            (Some(&codec), _) => stored::wrap(codec, out, &mut |out| self.write(from + 1, out)),
+            (None, Core::Bytes(blob)) => Ok(blob.copy_to(out)?),
+            (None, Core::Archive(archive)) => match archive.format {
+                Format::Tar => tar_write::write(archive, out),
+                Format::Zip => zip_write::write(archive, out),
+                Format::Ar => ar::write(archive, out),
+            },
+        }
+    }
+}
+
+pub struct Stabilizer<'a> {
+    options: &'a Options,
+    deep: bool,
+    scratch: Scratch,
+    passes: BTreeSet<String>,
+}
+
+impl<'a> Stabilizer<'a> {
+    pub fn new(options: &'a Options, deep: bool, input_len: u64) -> Self {
+        Self { options, deep, scratch: Scratch::new(&options.limits, input_len), passes: BTreeSet::new() }
+    }
+
+    pub fn into_passes(self) -> BTreeSet<String> {
+        self.passes
+    }
+
+    pub fn write(&mut self, blob: &Blob, out: &mut dyn Write) -> Result<()> {
+        let mut layers = self.open(blob, Place::default())?;
+        self.contents(&mut layers, b"")?;
+        self.metadata(&mut layers);
+        layers.write(0, out)
+    }
+
+    fn record(&mut self, pass: pass::Pass) {
+        if !self.passes.contains(pass.name) {
+            self.passes.insert(pass.name.to_owned());
+        }
+    }
+
+    fn open(&mut self, blob: &Blob, mut place: Place) -> Result<Layers> {
+        let (mut codecs, mut blob) = (vec![], blob.clone());
+        loop {
+            let opened = format::open(&blob, &mut self.scratch, place.depth)?;
+            place.depth += 1;
+            let core = match opened {
+                Opened::Compressed(stream) => {
+                    self.record(pass::COMPRESSION);
+                    codecs.push(stream.codec);
+                    blob = stream.inner;
+                    continue;
+                }
+                Opened::Plain => Core::Bytes(blob),
+                Opened::Archive(archive) => {
+                    place.packaged |= archive.format == Format::Ar || archive.is_arch_package();
+                    Core::Archive(archive)
+                }
+            };
+            return Ok(Layers { codecs, core, place });
+        }
+    }
+
+    /// Stabilizes what the file holds, leaving its members in their order.
+    fn contents(&mut self, layers: &mut Layers, name: &[u8]) -> Result<()> {
+        let place = layers.place;
+        match &mut layers.core {
+            Core::Bytes(blob) => *blob = self.bytes(blob, name, place)?,
+            Core::Archive(archive) if archive.format == Format::Ar => self.deb(&mut archive.entries, place)?,
+            Core::Archive(Archive { format, entries, .. }) => {
+                let at = if *format == Format::Zip { manifest::find_record(entries)? } else { None };
+                let record = at.map(|at| Record::check(entries, at)).transpose()?;
+                if !self.deep && !place.packaged {
+                    self.record(pass::SOURCE_MEMBERS_KEPT);
+                    return Ok(());
+                }
+                for entry in entries.iter_mut().filter(|entry| entry.kind == Kind::File) {
+                    entry.content = self.member(entry, place)?;
+                }
+                if let Some((at, record)) = at.zip(record) {
+                    self.record(pass::MANIFESTS);
+                    entries[at].content = self.scratch.store_bytes(&record.rewrite(entries)?)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn metadata(&mut self, layers: &mut Layers) {
+        let Core::Archive(archive) = &mut layers.core else { return };
+        let source = !layers.place.packaged || archive.format == Format::Zip;
+        let passes: [(_, fn(&mut Entry), _); 3] = [
+            (pass::TIMES, pass::clear_times, true),
+            (pass::MODES, pass::clear_modes, source),
+            (pass::OWNERS, pass::clear_owners, source),
+        ];
+        for (pass, apply, _) in passes.into_iter().filter(|(.., wanted)| *wanted) {
+            archive.entries.iter_mut().for_each(apply);
+            self.record(pass);
+        }
+        if archive.format == Format::Zip {
+            self.record(pass::COMPRESSION);
+        }
+        if archive.format != Format::Ar && order::is_order_free(&archive.entries) {
+            // Package managers unpack in one pass: a member that precedes its directory fails to install.
+            if source || order::parents_come_first(&archive.entries) {
+                archive.entries.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+                self.record(pass::ORDER);
+            }
+        }
+    }
+
+    fn member(&mut self, entry: &Entry, place: Place) -> Result<Blob> {
+        let passes_before = self.passes.clone();
+        let stabilized = self.open(&entry.content, place).and_then(|mut layers| {
+            self.contents(&mut layers, &normalize(&entry.name))?;
+            self.finish(layers)
+        });
+        match stabilized {
+            Err(Error::Ambiguous(_)) => {
+                self.passes = passes_before;
+                Ok(entry.content.clone())
+            }
+            other => other,
+        }
+    }
+
+    fn finish(&mut self, mut layers: Layers) -> Result<Blob> {
+        if let (Core::Bytes(blob), []) = (&layers.core, &layers.codecs[..]) {
+            return Ok(blob.clone());
+        }
+        self.record(pass::NESTED);
+        self.metadata(&mut layers);
+        self.scratch.store(|out| layers.write(0, out))
+    }
+
+    /// A deb's control and data archives must be readable, and its md5sums true.
+    fn deb(&mut self, members: &mut [Entry], place: Place) -> Result<()> {
+        let mut contents = Contents::new();
+        // The data archive comes last, and md5sums needs it first.
+        for member in members.iter_mut().rev() {
+            let mut layers = self.open(&member.content, place)?;
+            let before: Vec<_> = layers.entries().iter().map(|entry| entry.content.clone()).collect();
+            self.contents(&mut layers, &member.name)?;
+            for (entry, before) in layers.entries().iter_mut().zip(before).filter(|(e, _)| e.kind == Kind::File) {
+                let path = normalize(&entry.name).into_owned();
+                if member.name.starts_with(b"data.tar") {
+                    contents.insert(path, (before, entry.content.clone()));
+                } else if member.name.starts_with(b"control.tar") && path == b"md5sums" {
+                    self.record(pass::MANIFESTS);
+                    entry.content =
+                        self.scratch.store_bytes(&manifest::rewrite_md5sums(&before.read_all()?, &contents)?)?;
+                }
+            }
+            member.content = self.finish(layers)?;
+        }
+        Ok(())
+    }
+
+    fn bytes(&mut self, blob: &Blob, name: &[u8], place: Place) -> Result<Blob> {
+        static MTREE_TIME: LazyLock<Regex> = LazyLock::new(|| Regex::new(r" time=[0-9]+\.[0-9]+\b").expect("valid"));
+        let (options, path) = (self.options, String::from_utf8_lossy(name));
+        let rules: Vec<_> = options.rules.iter().filter(|rule| rule.member.is_match(&*path)).collect();
+        let mtree = place.packaged && name == b".MTREE";
+        let elf = options.mask_build_id && blob.head(4)? == elf::MAGIC;
+        if blob.len() > IN_MEMORY || (rules.is_empty() && !mtree && !elf) {
+            return Ok(blob.clone());
+        }
+        let mut data = blob.read_all()?;
+        if elf && elf::mask_build_id(&mut data) {
+            self.record(pass::BUILD_ID);
+        }
+        if mtree {
+            self.record(pass::MTREE_TIMES);
+            data = MTREE_TIME.replace_all(&data, &b""[..]).into_owned();
+        }
+        for rule in rules {
+            self.passes.insert(rule.label.clone());
+            data = rule.pattern.replace_all(&data, rule.replacement).into_owned();
+        }
+        self.scratch.store_bytes(&data)
+    }
+}

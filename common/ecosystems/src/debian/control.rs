@@ -1,0 +1,135 @@
+//! Control files and version strings.
+
+use std::{fs::File, io::Read, path::Path};
+
+use anyhow::{Context, Result, anyhow};
+pub use deb822_fast::borrowed::BorrowedParagraph;
+use samebits_model::{RemoteFile, text::check_file_name};
+
+pub struct Stanza<'a>(BorrowedParagraph<'a>);
+
+impl<'a> Stanza<'a> {
+    pub fn first(text: &'a str) -> Result<Self> {
+        let first =
+            deb822_fast::borrowed::iter_paragraphs_borrowed(text).next().context("the control file is empty")?;
+        Ok(Self(first.map_err(|error| anyhow!("malformed control file: {error}"))?))
+    }
+
+    pub fn lines(&self, name: &str) -> impl Iterator<Item = &'a str> {
+        self.0.get(name).unwrap_or_default().iter().map(|line| line.trim()).filter(|line| !line.is_empty())
+    }
+
+    /// The first line of a field.
+    pub fn get(&self, name: &str) -> Option<&'a str> {
+        self.lines(name).next()
+    }
+
+    pub fn require(&self, name: &str) -> Result<&'a str> {
+        self.get(name).with_context(|| format!("the field {name} is missing"))
+    }
+
+    /// A field folded onto one line; empty if absent.
+    pub fn folded(&self, name: &str) -> String {
+        self.lines(name).collect::<Vec<_>>().join(" ")
+    }
+
+    /// Those of `names` that are set, as control text.
+    pub fn only(&self, names: &[&str]) -> String {
+        let set = names.iter().map(|name| (name, self.folded(name))).filter(|(_, value)| !value.is_empty());
+        set.map(|(name, value)| format!("{name}: {value}\n")).collect()
+    }
+
+    /// The files of a `HASH SIZE NAME` list.
+    pub fn files(&self, name: &str) -> Result<Vec<RemoteFile>> {
+        let parse = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
+            [hash, _, name] => Ok(RemoteFile { location: name.to_owned(), sha256: hash.parse()? }),
+            _ => Err(anyhow!("malformed line in {name}: {line:?}")),
+        };
+        self.lines(name).map(parse).collect()
+    }
+
+    /// The files of `Checksums-Sha256`, located in `directory`.
+    pub fn files_in(&self, directory: &str) -> Result<Vec<RemoteFile>> {
+        let place = |file: RemoteFile| {
+            check_file_name(&file.location)?;
+            Ok(RemoteFile { location: format!("{directory}/{}", file.location), ..file })
+        };
+        self.files("Checksums-Sha256")?.into_iter().map(place).collect()
+    }
+
+    /// The name and version of the source, from `Source: NAME (VERSION)` or else the stanza's own.
+    pub fn source(&self) -> Result<(&'a str, &'a str)> {
+        let source = self.require("Source").or_else(|_| self.require("Package"))?;
+        match source.split_once('(') {
+            Some((name, version)) => Ok((name.trim(), version.trim_end_matches(')').trim())),
+            None => Ok((source, self.require("Version")?)),
+        }
+    }
+}
+
+/// Visits each stanza of an index, holding a megabyte at a time.
+pub fn each_stanza(path: &Path, mut visit: impl FnMut(&Stanza) -> Result<()>) -> Result<()> {
+    let (mut file, mut buffer) = (File::open(path)?, vec![]);
+    loop {
+        let done = (&mut file).take(1 << 20).read_to_end(&mut buffer)? == 0;
+        let whole = if done {
+            buffer.len()
+        } else {
+            buffer.windows(2).rposition(|pair| pair == b"\n\n").map_or(0, |at| at + 2)
+        };
+        let text =
+            str::from_utf8(&buffer[..whole]).map_or_else(|_| String::from_utf8_lossy(&buffer[..whole]), Into::into);
+        for paragraph in deb822_fast::borrowed::iter_paragraphs_borrowed(&text) {
+            let stanza = Stanza(paragraph.map_err(|error| anyhow!("malformed index: {error}"))?);
+            visit(&stanza)
+                .with_context(|| format!("the index entry of {}", stanza.get("Package").unwrap_or("a package")))?;
+        }
+        if done {
+            return Ok(());
+        }
+        buffer.drain(..whole);
+    }
+}
+
+/// Every package that a relation field mentions, whatever its version, architecture or profile.
+pub fn mentioned(relations: &str) -> impl Iterator<Item = &str> {
+    relations
+        .split([',', '|'])
+        .filter_map(|one| one.trim().split([' ', '(', '[', '<', ':']).next())
+        .filter(|name| !name.is_empty())
+}
+
+pub fn without_epoch(version: &str) -> &str {
+    version.split_once(':').map_or(version, |(_, rest)| rest)
+}
+
+/// The `+bN` that a binary-only upload added to `binary`, or nothing.
+pub fn binnmu_suffix<'a>(binary: &'a str, source: &str) -> &'a str {
+    let suffix = binary.rfind("+b").map_or("", |at| &binary[at..]);
+    let numbered = suffix.len() > 2 && suffix[2..].bytes().all(|byte| byte.is_ascii_digit());
+    if numbered && !source.ends_with(suffix) { suffix } else { "" }
+}
+
+/// The directory of a source in a pool.
+pub fn pool_directory(source: &str) -> String {
+    format!("{}/{source}", source.get(..if source.starts_with("lib") { 4 } else { 1 }).unwrap_or(source))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_trailing_number_is_a_binnmu() {
+        for (binary, source, suffix) in [
+            ("5.02-1+b1", "5.02-1", "+b1"),
+            ("2.40-2+18+b1", "18", "+b1"),
+            ("2.0.0+b11-4", "2.0.0+b11-4", ""),
+            ("2.7.0+bzr6622+brz", "2.7.0+bzr6622+brz", ""),
+            ("1.0+b2", "1.0+b2", ""),
+        ] {
+            assert_eq!(binnmu_suffix(binary, source), suffix, "{binary}");
+        }
+        assert_eq!(["libfoo", "lsof", "lib"].map(pool_directory), ["libf/libfoo", "l/lsof", "lib/lib"]);
+    }
+}

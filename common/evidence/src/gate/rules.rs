@@ -1,0 +1,204 @@
+//! Rules on what a bundle's statements say.
+
+use std::collections::BTreeMap;
+
+use samebits_model::{Sha256, pinned_digest};
+use serde_json::{Value, json};
+
+use super::{Code, Inspection};
+use crate::bundle::Form;
+use crate::statement::{EQUIVALENCE, IN_TOTO_PROVENANCE, LUCI_CIPD, REBUILD, SLSA, STATEMENT, STEP};
+use crate::trust::Trust;
+
+fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or_default()
+}
+
+fn list(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], Vec::as_slice)
+}
+
+fn sha256(descriptor: &Value) -> Option<Sha256> {
+    text(&descriptor["digest"]["sha256"]).parse().ok()
+}
+
+fn definition(statement: &Value) -> &Value {
+    &statement["predicate"]["buildDefinition"]
+}
+
+fn strings<'a>(value: &'a Value, all: &mut Vec<&'a str>) {
+    match value {
+        Value::String(text) => all.push(text),
+        Value::Array(items) => items.iter().for_each(|item| strings(item, all)),
+        Value::Object(members) => members.iter().for_each(|(key, item)| {
+            all.push(key);
+            strings(item, all);
+        }),
+        _ => {}
+    }
+}
+
+pub fn check(found: &mut Inspection, statements: &BTreeMap<Form, Value>, trust: &Trust) {
+    for (&form, statement) in statements {
+        let (file, mut all) = (&form.payload_file(), vec![]);
+        strings(statement, &mut all);
+        found.require(
+            all.iter().all(|text| unicode_normalization::is_nfc(text)),
+            Code::PathNotNfc,
+            file,
+            "a name is not NFC",
+        );
+        found.require(
+            !all.iter().any(|text| text.contains('\r')),
+            Code::LineEndings,
+            file,
+            "a value holds a carriage return",
+        );
+        if form != Form::Link {
+            common(found, form, statement, trust);
+        }
+    }
+    let Some(provenance) = statements.get(&Form::Provenance) else { return };
+    check_provenance(found, provenance);
+    let rebuilt = &provenance["subject"][0];
+    for (&form, statement) in statements {
+        match form {
+            Form::Provenance => {}
+            Form::Link => check_link(found, statement, provenance),
+            Form::Equivalence => check_equivalence(found, statement, rebuilt, trust),
+            Form::InTotoProvenance | Form::LuciCipd => {
+                let same = sha256(&statement["subject"][0]) == sha256(rebuilt);
+                found.require(same, Code::Subject, &form.payload_file(), "it is not about the rebuilt file");
+            }
+        }
+    }
+}
+
+/// The statement's types, and that its signer may speak for its builder.
+fn common(found: &mut Inspection, form: Form, statement: &Value, trust: &Trust) {
+    let (file, predicate) = (&form.payload_file(), &statement["predicate"]);
+    let (predicate_type, build_type, builder) = match form {
+        Form::InTotoProvenance => (IN_TOTO_PROVENANCE, "", &predicate["builder"]),
+        Form::Equivalence => (SLSA, EQUIVALENCE, &predicate["runDetails"]["builder"]),
+        Form::LuciCipd => (SLSA, LUCI_CIPD, &predicate["runDetails"]["builder"]),
+        Form::Provenance | Form::Link => (SLSA, REBUILD, &predicate["runDetails"]["builder"]),
+    };
+    let types = [&statement["_type"], &statement["predicateType"], &definition(statement)["buildType"]].map(text);
+    found.require(
+        types == [STATEMENT, predicate_type, build_type],
+        Code::Predicate,
+        file,
+        format!("unexpected types {types:?}"),
+    );
+    let one_subject =
+        matches!(list(&statement["subject"]), [one] if sha256(one).is_some() && !text(&one["name"]).is_empty());
+    found.require(one_subject, Code::Predicate, file, "expected one subject, with a name and a SHA-256");
+
+    let id = text(&builder["id"]);
+    let signer = found.signer.as_ref();
+    let bound =
+        signer.is_none_or(|key| trust.builders.iter().any(|builder| builder.id == id && builder.keys.contains(key)));
+    found.require(bound, Code::BuilderUntrusted, file, format!("its signer may not speak for the builder {id:?}"));
+    let one_builder = found.builder.get_or_insert_with(|| id.to_owned()) == id;
+    found.require(one_builder, Code::BuilderUntrusted, file, "the bundle's statements name different builders");
+}
+
+fn is_pinned(material: &Value) -> bool {
+    let hex = |name: &str, lengths: &[usize]| {
+        let digest = text(&material["digest"][name]);
+        lengths.contains(&digest.len()) && digest.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f'))
+    };
+    let uri = text(&material["uri"]);
+    let versioned = !uri.starts_with("pkg:") || uri.split('?').next().is_some_and(|name| name.contains('@'));
+    !uri.is_empty() && versioned && (hex("sha256", &[64]) || hex("gitCommit", &[40, 64]))
+}
+
+fn check_provenance(found: &mut Inspection, statement: &Value) {
+    let (file, definition) = (&Form::Provenance.payload_file(), definition(statement));
+    let (details, internal) = (&statement["predicate"]["runDetails"], &definition["internalParameters"]);
+    let versioned = details["builder"]["version"].as_object().is_some_and(|version| !version.is_empty());
+    found.require(versioned, Code::BuilderVersion, file, "builder.version is empty");
+
+    let (materials, source) = (list(&definition["resolvedDependencies"]), &definition["externalParameters"]["source"]);
+    let bound =
+        is_pinned(source) && materials.contains(source) && !text(&details["metadata"]["invocationId"]).is_empty();
+    found.require(
+        bound,
+        Code::SourceUnbound,
+        file,
+        "expected an invocation ID, and a pinned source among the materials",
+    );
+    for material in materials.iter().filter(|material| !is_pinned(material)) {
+        found.reject(Code::MaterialUnpinned, file, format!("{} has no version or no full digest", material["uri"]));
+    }
+    let ordered = materials.is_sorted_by(|a, b| text(&a["uri"]) < text(&b["uri"]));
+    found.require(ordered, Code::MaterialsUnordered, file, "the materials are not sorted by URI, each once");
+
+    let command = list(&internal["command"]);
+    found.require(
+        !command.is_empty() && command.iter().all(Value::is_string),
+        Code::Command,
+        file,
+        "expected a list of arguments",
+    );
+    let toolchain = text(&internal["toolchain"]);
+    let pinned = toolchain.contains('@') && pinned_digest(toolchain).is_ok();
+    found.require(pinned, Code::Toolchain, file, format!("{toolchain:?} is not NAME@sha256:DIGEST"));
+    let variable = |name: &str| text(&internal["environment"][name]);
+    let fixed =
+        (variable("LC_ALL"), variable("TZ")) == ("C", "UTC") && variable("SOURCE_DATE_EPOCH").parse::<u64>().is_ok();
+    found.require(fixed, Code::Environment, file, "expected LC_ALL=C, TZ=UTC and SOURCE_DATE_EPOCH");
+}
+
+fn check_link(found: &mut Inspection, link: &Value, provenance: &Value) {
+    let (definition, subject) = (definition(provenance), &provenance["subject"][0]);
+    let materials = list(&definition["resolvedDependencies"]).iter().map(|one| (text(&one["uri"]), &one["digest"]));
+    let expected = [
+        ("_type", json!("link")),
+        ("name", json!(STEP)),
+        ("materials", json!(materials.collect::<BTreeMap<_, _>>())),
+        ("products", json!({text(&subject["name"]): subject["digest"]})),
+        ("command", definition["internalParameters"]["command"].clone()),
+        ("environment", definition["internalParameters"]["environment"].clone()),
+    ];
+    for (member, value) in expected {
+        found.require(
+            link[member] == value,
+            Code::Link,
+            &Form::Link.payload_file(),
+            format!("{member} does not match the provenance"),
+        );
+    }
+}
+
+fn check_equivalence(found: &mut Inspection, statement: &Value, rebuilt: &Value, trust: &Trust) {
+    let (file, definition) = (&Form::Equivalence.payload_file(), definition(statement));
+    let (external, published) = (&definition["externalParameters"], &statement["subject"][0]);
+    let byproducts = list(&statement["predicate"]["runDetails"]["byproducts"]);
+    let ([candidate, target], [stabilized]) = (list(&definition["resolvedDependencies"]), byproducts) else {
+        return found.reject(Code::Predicate, file, "expected exactly two dependencies and one byproduct");
+    };
+    let named = candidate["name"] == external["candidate"] && target["name"] == external["target"];
+    found.require(
+        named && sha256(stabilized).is_some(),
+        Code::Predicate,
+        file,
+        "its dependencies or byproduct are malformed",
+    );
+    let chained = sha256(candidate) == sha256(rebuilt)
+        && sha256(target) == sha256(published)
+        && published["name"] == rebuilt["name"];
+    found.require(chained, Code::Subject, file, "it does not join the rebuilt file to the published one");
+    found.subject = sha256(published);
+
+    let identical = sha256(published) == sha256(rebuilt);
+    found.require(
+        identical || !trust.policy.require_identical,
+        Code::NotIdentical,
+        file,
+        "the rebuild is only equivalent",
+    );
+    let canonical = definition["internalParameters"]["canonicalForm"] == true
+        || (identical && !trust.policy.require_canonical_archive);
+    found.require(canonical, Code::Archive, file, "the artifact has no form with fixed order, times, owners and modes");
+}

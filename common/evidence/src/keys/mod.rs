@@ -1,0 +1,9 @@
+//! Key pairs of every kind, and the directory that holds a rebuilder's secret keys.
+
+mod directory;
+pub mod openpgp;
+mod pair;
+pub mod signify;
+
+pub use directory::{KeyDirectory, Keys, Role, write_secret};
+pub use pair::{Algorithm, PublicKey, SigningKey};

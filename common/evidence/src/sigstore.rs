@@ -1,0 +1,71 @@
+//! Sigstore bundles (v0.3) and trusted roots.
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use crate::dsse::Envelope;
+use crate::encoding::{base64, unbase64};
+use crate::keys::PublicKey;
+use crate::tlog::entry::LogEntry;
+use crate::trust::TrustedLog;
+
+pub const MEDIA_TYPE: &str = "application/vnd.dev.sigstore.bundle.v0.3+json";
+
+/// One envelope, signed with a plain key, and its log entries.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Bundle {
+    pub media_type: String,
+    pub dsse_envelope: Envelope,
+    pub verification_material: Material,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Material {
+    pub public_key: KeyHint,
+    pub tlog_entries: Vec<LogEntry>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct KeyHint {
+    pub hint: String,
+}
+
+impl Bundle {
+    pub fn new(envelope: &Envelope, key: &PublicKey, entry: LogEntry) -> Self {
+        let material = Material { public_key: KeyHint { hint: key.sigstore_hint() }, tlog_entries: vec![entry] };
+        Self {
+            media_type: MEDIA_TYPE.to_owned(),
+            dsse_envelope: envelope.without_key_ids(),
+            verification_material: material,
+        }
+    }
+}
+
+/// The trusted root with which cosign checks entries of these logs.
+pub fn trusted_root(logs: &[TrustedLog]) -> Value {
+    let describe = |log: &TrustedLog| {
+        let (key, valid) = (&log.key, json!({"start": "2000-01-01T00:00:00Z"}));
+        json!({
+            "baseUrl": format!("https://{}", log.name),
+            "hashAlgorithm": "SHA2_256",
+            "publicKey": {"rawBytes": base64(key.der()), "keyDetails": key.sigstore_details(), "validFor": valid},
+            "logId": {"keyId": base64(log.id().0)},
+        })
+    };
+    let tlogs: Vec<_> = logs.iter().map(describe).collect();
+    json!({"mediaType": "application/vnd.dev.sigstore.trustedroot+json;version=0.1", "tlogs": tlogs})
+}
+
+/// The logs that a trusted root lists.
+pub fn logs_of(root: &[u8]) -> Result<Vec<TrustedLog>> {
+    let root: Value = serde_json::from_slice(root)?;
+    let read = |log: &Value| {
+        let url = log["baseUrl"].as_str().context("a log has no baseUrl")?;
+        let key = PublicKey::from_der(&unbase64(log["publicKey"]["rawBytes"].as_str().context("a log has no key")?)?)?;
+        Ok(TrustedLog { name: url.rsplit("://").next().unwrap_or(url).trim_end_matches('/').to_owned(), key })
+    };
+    root["tlogs"].as_array().context("not a trusted root: it has no tlogs")?.iter().map(read).collect()
+}

@@ -1,0 +1,169 @@
+//! Clients for Rekor v1 and v2.
+
+use std::{collections::HashMap, time::Duration};
+
+use anyhow::{Context, Result, bail, ensure};
+use reqwest::{Response, StatusCode};
+use samebits_model::{Sha256, named_enum, text::join_url};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::entry::{LogEntry, Signed};
+use super::merkle;
+use super::note::Checkpoint;
+use super::tiles::{Http, Source, Tree, WIDTH, check_extends};
+use crate::dsse::Envelope;
+use crate::encoding::{Base64, base64, canonical};
+use crate::keys::{Algorithm, PublicKey};
+use crate::trust::TrustedLog;
+
+named_enum! { Version { V1 = "v1", V2 = "v2" } }
+
+pub struct Rekor {
+    client: reqwest::Client,
+    url: String,
+    version: Version,
+    logs: Vec<TrustedLog>,
+}
+
+/// Converts a Rekor v1 answer, `{ID: entry}`, to the form that bundles hold.
+pub fn parse_v1(answer: &[u8]) -> Result<LogEntry> {
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct Entry {
+        body: Base64,
+        integrated_time: u64,
+        #[serde(rename = "logID")]
+        log_id: Sha256,
+        log_index: u64,
+        verification: Value,
+    }
+    let entry = serde_json::from_slice::<HashMap<String, Entry>>(answer)?.into_values().next().context("no entry")?;
+    let (body, proof): (Value, _) = (serde_json::from_slice(&entry.body.0)?, &entry.verification["inclusionProof"]);
+    let hashes: Vec<_> = Vec::<Sha256>::deserialize(&proof["hashes"])?.iter().map(|hash| base64(hash.0)).collect();
+    Ok(serde_json::from_value(json!({
+        "logIndex": entry.log_index,
+        "logId": {"keyId": base64(entry.log_id.0)},
+        "kindVersion": {"kind": body["kind"], "version": body["apiVersion"]},
+        "integratedTime": entry.integrated_time,
+        "inclusionPromise": {"signedEntryTimestamp": entry.verification["signedEntryTimestamp"]},
+        "inclusionProof": {
+            "logIndex": proof["logIndex"],
+            "treeSize": proof["treeSize"],
+            "rootHash": base64(Sha256::deserialize(&proof["rootHash"])?.0),
+            "hashes": hashes,
+            "checkpoint": {"envelope": proof["checkpoint"]},
+        },
+        "canonicalizedBody": entry.body,
+    }))?)
+}
+
+async fn body(response: Response) -> Result<Vec<u8>> {
+    let (status, bytes) = (response.status(), response.bytes().await?);
+    ensure!(status.is_success(), "Rekor answered {status}: {:.300}", String::from_utf8_lossy(&bytes));
+    Ok(bytes.into())
+}
+
+fn header<'a>(response: &'a Response, name: &str) -> Result<&'a str> {
+    Ok(response.headers().get(name).with_context(|| format!("Rekor reports a duplicate without {name}"))?.to_str()?)
+}
+
+impl Rekor {
+    pub fn new(url: &str, version: Version, logs: Vec<TrustedLog>) -> Result<Self> {
+        let client = reqwest::Client::builder().timeout(Duration::from_secs(60)).build()?;
+        Ok(Self { client, url: url.to_owned(), version, logs })
+    }
+
+    async fn get(&self, path: &str) -> Result<Vec<u8>> {
+        body(self.client.get(join_url(&self.url, path.trim_start_matches('/'))).send().await?).await
+    }
+
+    /// Logs an envelope. The answer is verified before it is returned.
+    pub async fn submit(&self, envelope: &Envelope, key: &PublicKey) -> Result<LogEntry> {
+        let signed =
+            Signed::envelope(envelope, envelope.signature_by(key).context("the envelope is unsigned")?, key.der());
+        let request = match self.version {
+            Version::V1 => {
+                let text = String::from_utf8(canonical(&envelope.without_key_ids())?)?;
+                let content = json!({"envelope": text, "verifiers": [base64(key.pem())]});
+                json!({"apiVersion": "0.0.1", "kind": "dsse", "spec": {"proposedContent": content}})
+            }
+            Version::V2 if key.algorithm == Algorithm::Ed25519 => {
+                bail!("Rekor v2 refuses Ed25519; use a P-256 attestation key")
+            }
+            Version::V2 => {
+                let verifier =
+                    json!({"publicKey": {"rawBytes": base64(key.der())}, "keyDetails": key.sigstore_details()});
+                let signature = json!({"content": base64(signed.signature), "verifier": verifier});
+                json!({"hashedRekordRequestV002": {"digest": base64(signed.digest.0), "signature": signature}})
+            }
+        };
+        let url = join_url(&self.url, &format!("api/{}/log/entries", self.version));
+        let response = self.client.post(url).json(&request).send().await?;
+        let entry = match (self.version, response.status() == StatusCode::CONFLICT) {
+            (Version::V1, false) => parse_v1(&body(response).await?)?,
+            (Version::V1, true) => {
+                let id = header(&response, "location")?.rsplit('/').next().unwrap_or_default();
+                parse_v1(&self.get(&format!("api/v1/log/entries/{id}")).await?)?
+            }
+            (Version::V2, false) => serde_json::from_slice(&body(response).await?)?,
+            (Version::V2, true) => self.entry_from_tiles(header(&response, "x-log-index")?.parse()?).await?,
+        };
+        entry
+            .verify(&self.logs)
+            .and_then(|_| entry.check_describes(&signed))
+            .context("Rekor's answer does not verify")?;
+        Ok(entry)
+    }
+
+    fn tiles(&self) -> Http {
+        Http(self.client.clone(), join_url(&self.url, "api/v2"))
+    }
+
+    async fn entry_from_tiles(&self, index: u64) -> Result<LogEntry> {
+        let (tiles, note) = (self.tiles(), String::from_utf8(self.get("api/v2/checkpoint").await?)?);
+        let head = Checkpoint::verify(&note, &self.logs)?;
+        let log = self.logs.iter().find(|&log| Checkpoint::verify(&note, std::slice::from_ref(log)).is_ok());
+        ensure!(index < head.size, "entry {index} is not in Rekor's checkpoint yet");
+        let mut tree = Tree::new(&tiles, head.size);
+        let hashes = tree.proof(merkle::inclusion_ranges(index, head.size)).await?;
+        Ok(serde_json::from_value(json!({
+            "logIndex": index,
+            "logId": {"keyId": log.map(|log| base64(log.id().0))},
+            "kindVersion": {"kind": "hashedrekord", "version": "0.0.2"},
+            "inclusionProof": {
+                "logIndex": index,
+                "treeSize": head.size,
+                "rootHash": base64(head.root.0),
+                "hashes": hashes.iter().map(|hash| base64(hash.0)).collect::<Vec<_>>(),
+                "checkpoint": {"envelope": note},
+            },
+            "canonicalizedBody": base64(&tree.entries(index / WIDTH).await?[(index % WIDTH) as usize]),
+        }))?)
+    }
+
+    /// Checks that the live log extends `old`.
+    pub async fn check_extends(&self, old: &Checkpoint) -> Result<()> {
+        if self.version == Version::V2 {
+            return check_live(&self.tiles(), old, &self.logs).await;
+        }
+        let info: Value = serde_json::from_slice(&self.get("api/v1/log").await?)?;
+        let shards = std::iter::once(&info).chain(info["inactiveShards"].as_array().into_iter().flatten());
+        let mut heads =
+            shards.filter_map(|shard| Checkpoint::verify(shard["signedTreeHead"].as_str()?, &self.logs).ok());
+        let head = heads.find(|head| head.origin == old.origin).context("Rekor shows no trusted head of this tree")?;
+        let mut proof = vec![];
+        if old.size < head.size {
+            let tree = old.origin.rsplit(' ').next().unwrap_or_default();
+            let path = format!("api/v1/log/proof?firstSize={}&lastSize={}&treeID={tree}", old.size, head.size);
+            proof = Vec::deserialize(&serde_json::from_slice::<Value>(&self.get(&path).await?)?["hashes"])?;
+        }
+        merkle::verify_consistency((old.size, old.root), (head.size, head.root), &proof)
+    }
+}
+
+/// Checks that the present checkpoint of a tiled log extends `old`.
+pub async fn check_live(source: &dyn Source, old: &Checkpoint, logs: &[TrustedLog]) -> Result<()> {
+    let note = source.read("checkpoint").await?.context("the log has no checkpoint")?;
+    check_extends(source, old, &Checkpoint::verify(&String::from_utf8(note)?, logs)?).await
+}

@@ -1,0 +1,177 @@
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use anyhow::{Context, Result, ensure};
+use samebits_model::{Sha256, now_ms};
+use tempfile::{NamedTempFile, TempDir};
+
+/// Files named by their SHA-256. Several processes may share one cache.
+#[derive(Clone)]
+pub struct Cache {
+    root: PathBuf,
+}
+
+/// While this is held, nothing that its holder has used since taking it is evicted.
+pub struct Lease {
+    _file: NamedTempFile,
+}
+
+impl Cache {
+    pub fn open(root: &Path) -> Result<Self> {
+        let root = std::path::absolute(root)?;
+        for part in ["files", "memos", "tmp", "locks", "leases"] {
+            fs::create_dir_all(root.join(part))
+                .with_context(|| format!("cannot create the cache {}", root.display()))?;
+        }
+        Ok(Self { root })
+    }
+
+    /// A directory for a tool's own state.
+    pub fn directory(&self, name: &str) -> Result<PathBuf> {
+        let path = self.root.join(name);
+        fs::create_dir_all(&path)?;
+        Ok(path)
+    }
+
+    pub fn temp_file(&self) -> Result<NamedTempFile> {
+        Ok(NamedTempFile::new_in(self.root.join("tmp"))?)
+    }
+
+    pub fn temp_dir(&self) -> Result<TempDir> {
+        Ok(TempDir::new_in(self.root.join("tmp"))?)
+    }
+
+    /// The cached file, if it is there and still has this hash.
+    pub fn get(&self, sha256: Sha256) -> Option<PathBuf> {
+        let path = self.root.join("files").join(sha256.to_string());
+        File::open(&path).ok()?.set_modified(SystemTime::now()).ok()?;
+        (Sha256::of_file(&path).ok()? == sha256).then_some(path)
+    }
+
+    /// Moves a file from [`Cache::temp_file`] or [`Cache::temp_dir`] into the cache.
+    pub async fn adopt(&self, file: &Path, expected: Option<Sha256>) -> Result<(Sha256, PathBuf)> {
+        let source = file.to_owned();
+        let sha256 = tokio::task::spawn_blocking(move || Sha256::of_file(&source)).await??;
+        if let Some(expected) = expected {
+            ensure!(sha256 == expected, "the download has the hash {sha256}, but its index says {expected}");
+        }
+        let path = self.root.join("files").join(sha256.to_string());
+        File::open(file)?.set_modified(SystemTime::now())?;
+        fs::rename(file, &path)?;
+        Ok((sha256, path))
+    }
+
+    pub async fn insert(&self, bytes: &[u8]) -> Result<(Sha256, PathBuf)> {
+        let file = self.temp_file()?;
+        fs::write(&file, bytes)?;
+        self.adopt(file.path(), None).await
+    }
+
+    /// The file that was remembered as the answer to `question`.
+    pub fn recall(&self, question: Sha256) -> Option<(Sha256, PathBuf)> {
+        let answer = fs::read_to_string(self.root.join("memos").join(question.to_string())).ok()?.parse().ok()?;
+        Some((answer, self.get(answer)?))
+    }
+
+    pub fn remember(&self, question: Sha256, answer: Sha256) -> Result<()> {
+        Ok(fs::write(self.root.join("memos").join(question.to_string()), answer.to_string())?)
+    }
+
+    /// Waits until no other task or process holds the lock with this name.
+    pub async fn lock(&self, name: &str) -> Result<File> {
+        let file = File::create(self.root.join("locks").join(name))?;
+        loop {
+            match file.try_lock() {
+                Err(fs::TryLockError::WouldBlock) => tokio::time::sleep(Duration::from_millis(50)).await,
+                other => return Ok(other.map(|()| file)?),
+            }
+        }
+    }
+
+    /// Takes a lock at once, or fails with the message `busy`.
+    pub fn try_lock(&self, name: &str, busy: &'static str) -> Result<File> {
+        let file = File::create(self.root.join("locks").join(name))?;
+        file.try_lock().ok().context(busy).map(|()| file)
+    }
+
+    pub fn lease(&self) -> Result<Lease> {
+        let file = tempfile::Builder::new().prefix(&format!("{}-", now_ms())).tempfile_in(self.root.join("leases"))?;
+        file.as_file().lock()?;
+        Ok(Lease { _file: file })
+    }
+
+    /// The time since which anything used may still be needed by a running job.
+    pub fn in_use_since(&self) -> Result<SystemTime> {
+        let mut oldest = SystemTime::now();
+        for (path, _, taken) in files_by_age(&self.root.join("leases"))? {
+            if File::open(&path).is_ok_and(|file| file.try_lock().is_err()) {
+                oldest = oldest.min(taken);
+            } else if taken.elapsed().is_ok_and(|age| age.as_secs() > 60) {
+                let _ = fs::remove_file(path);
+            }
+        }
+        Ok(oldest)
+    }
+
+    /// Removes the least recently used files until at most `limit` bytes remain, and what dead processes left.
+    pub fn trim(&self, limit: u64) -> Result<()> {
+        let (files, in_use) = (files_by_age(&self.root.join("files"))?, self.in_use_since()?);
+        let mut total: u64 = files.iter().map(|(_, len, _)| len).sum();
+        for (path, len, used) in files {
+            if total > limit && used < in_use && fs::remove_file(path).is_ok() {
+                total -= len;
+            }
+        }
+        for (path, _, changed) in files_by_age(&self.root.join("tmp"))? {
+            if changed + Duration::from_secs(86_400) < in_use {
+                let _ = fs::remove_file(&path).or_else(|_| fs::remove_dir_all(&path));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn files_by_age(directory: &Path) -> Result<Vec<(PathBuf, u64, SystemTime)>> {
+    let described = |entry: fs::DirEntry| {
+        let metadata = entry.metadata().ok()?;
+        Some((entry.path(), metadata.len(), metadata.modified().ok()?))
+    };
+    let mut files: Vec<_> = fs::read_dir(directory)?.flatten().filter_map(described).collect();
+    files.sort_by_key(|&(_, _, modified)| modified);
+    Ok(files)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn evicts_the_least_recently_used_but_nothing_in_use() -> Result<()> {
+        let dir = tempfile::tempdir()?;
+        let cache = Cache::open(dir.path())?;
+        let mut files = vec![];
+        for (age, content) in [(30, "old"), (20, "mid"), (10, "new")] {
+            let (sha256, path) = cache.insert(content.as_bytes()).await?;
+            File::open(&path)?.set_modified(SystemTime::now() - Duration::from_secs(age))?;
+            files.push((sha256, path));
+        }
+        cache.trim(6)?;
+        assert_eq!(files.iter().map(|(_, path)| path.exists()).collect::<Vec<_>>(), [false, true, true]);
+        let _lease = cache.lease()?;
+        cache.get(files[1].0).context("still cached")?;
+        cache.trim(0)?;
+        assert_eq!(files.iter().map(|(_, path)| path.exists()).collect::<Vec<_>>(), [false, true, false]);
+        Ok(())
+    }
+
+    #[tokio::test]
+    async fn a_damaged_file_is_a_miss() -> Result<()> {
+        let dir = tempfile::tempdir()?;
+        let cache = Cache::open(dir.path())?;
+        let (sha256, path) = cache.insert(b"good").await?;
+        fs::write(path, "evil")?;
+        assert_eq!(cache.get(sha256), None);
+        Ok(())
+    }
+}

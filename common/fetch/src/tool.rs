@@ -1,0 +1,47 @@
+//! Runs the machine's own tools: apt, pip, git and mmdebstrap.
+
+use std::{process::Output, process::Stdio, time::Duration};
+
+use anyhow::{Context, Result, ensure};
+use rustix::process::{Pid, Signal, kill_process_group};
+use tokio::process::Command;
+
+const LONGEST: Duration = Duration::from_secs(3600);
+
+/// Ends a tool and its children when its caller is cancelled. SIGTERM lets them clean up.
+struct Group(Option<Pid>);
+
+impl Drop for Group {
+    fn drop(&mut self) {
+        if let Some(group) = self.0 {
+            let _ = kill_process_group(group, Signal::TERM);
+        }
+    }
+}
+
+/// Runs a command to its end, whatever its exit status.
+pub async fn output(command: &mut Command) -> Result<Output> {
+    let program = command.as_std().get_program().display().to_string();
+    command.env("LC_ALL", "C").stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).process_group(0);
+    let child = command.spawn().with_context(|| format!("cannot run {program}; is it installed?"))?;
+    let mut group = Group(child.id().and_then(|id| Pid::from_raw(id as i32)));
+    let output =
+        tokio::time::timeout(LONGEST, child.wait_with_output()).await.context(format!("{program} hangs"))??;
+    group.0 = None;
+    Ok(output)
+}
+
+/// Runs a command and returns what it printed. A failure carries the end of its error output.
+pub async fn run(command: &mut Command) -> Result<String> {
+    let output = output(command).await?;
+    ensure!(output.status.success(), "{} failed: {}", command.as_std().get_program().display(), complaint(&output));
+    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
+}
+
+/// The last lines of a tool's error output, without passwords.
+pub fn complaint(output: &Output) -> String {
+    let text = String::from_utf8_lossy(&output.stderr);
+    let lines: Vec<_> = text.trim().lines().collect();
+    let words = lines[lines.len().saturating_sub(8)..].join("\n");
+    words.split(' ').map(samebits_model::text::redact).collect::<Vec<_>>().join(" ")
+}

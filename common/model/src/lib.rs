@@ -1,0 +1,78 @@
+//! Plain data shared by every part of samebits: packages, plans, jobs, reports and verdicts.
+//!
+//! ```
+//! use samebits_model::{Status, Verdict};
+//!
+//! assert_eq!(Verdict::Identical.status(), Status::Reproducible);
+//! assert_eq!(Verdict::Equivalent.status(), Status::Unreproducible);
+//! ```
+
+/// Declares an enum whose variants have fixed names in JSON, TOML, the database and on the command line.
+#[macro_export]
+macro_rules! named_enum {
+    ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $variant:ident = $text:literal $(| $alias:literal)*),+ $(,)? }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
+        pub enum $name { $($(#[$doc])* #[serde(rename = $text $(, alias = $alias)*)] $variant),+ }
+
+        impl $name {
+            /// Every variant, in declaration order.
+            pub const ALL: &[Self] = &[$(Self::$variant),+];
+
+            /// The stable name.
+            pub const fn as_str(self) -> &'static str {
+                match self { $(Self::$variant => $text),+ }
+            }
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(self.as_str())
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = $crate::UnknownName;
+
+            fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
+                match text {
+                    $($text $(| $alias)* => Ok(Self::$variant),)+
+                    _ => Err($crate::UnknownName { found: text.to_owned(), expected: &[$($text),+] }),
+                }
+            }
+        }
+    };
+}
+
+pub mod config;
+mod digest;
+mod job;
+mod limits;
+mod outcome;
+mod package;
+mod plan;
+mod report;
+mod rule;
+pub mod text;
+
+pub use digest::{Hashing, Sha256};
+pub use job::{Attempt, Event, Job, Order, Route, WorkerInfo};
+pub use limits::{ByteSize, Limits, SizeClass};
+pub use outcome::{Cause, Failure, Reason, Status, Verdict};
+pub use package::{Arch, Artifact, Ecosystem, MACHINE_APT, Origin, Package, RemoteFile};
+pub use plan::{BaseImage, Environment, Input, Layer, Material, Plan, Step, pinned_digest};
+pub use report::{ArtifactReport, BuildRecord, Outcome, Report};
+pub use rule::{Comparison, Rule, RuleAction};
+
+/// A name that no variant of a [`named_enum!`] has.
+#[derive(Debug, thiserror::Error)]
+#[error("unknown value {found:?}: expected one of {}", expected.join(", "))]
+pub struct UnknownName {
+    pub found: String,
+    pub expected: &'static [&'static str],
+}
+
+/// Milliseconds since the Unix epoch.
+pub fn now_ms() -> i64 {
+    std::time::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as i64)
+}

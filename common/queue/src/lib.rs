@@ -1,0 +1,94 @@
+//! Carries opaque messages between coordinator and workers, in one process or through RabbitMQ.
+//!
+//! Delivery is at least once and a broker may lose everything: the database is the truth.
+//!
+//! ```
+//! use samebits_queue::{Memory, Queue, Transport};
+//!
+//! # tokio::runtime::Runtime::new()?.block_on(async {
+//! let transport = Memory::default();
+//! transport.publish(&Queue::Events, vec![b"hello".to_vec()]).await?;
+//! let delivery = transport.take(&Queue::Events).await?.expect("one message");
+//! assert_eq!(delivery.body, b"hello");
+//! delivery.ack().await
+//! # })?;
+//! # anyhow::Ok(())
+//! ```
+
+mod amqp;
+mod memory;
+
+use std::time::Duration;
+
+pub use amqp::Amqp;
+use anyhow::Result;
+use async_trait::async_trait;
+pub use memory::Memory;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Queue {
+    /// Jobs for any worker on a route.
+    Jobs(String),
+    /// Jobs for the one worker with this name.
+    Direct(String),
+    /// Stop orders for the one worker with this name.
+    Control(String),
+    /// Heartbeats and reports, for the coordinator.
+    Events,
+    /// Messages that their receiver refused.
+    Dead,
+}
+
+/// A message that returns to its queue unless it is settled.
+pub struct Delivery {
+    pub body: Vec<u8>,
+    acker: Option<lapin::Acker>,
+}
+
+impl Delivery {
+    pub async fn ack(self) -> Result<()> {
+        if let Some(acker) = self.acker {
+            acker.ack(Default::default()).await?;
+        }
+        Ok(())
+    }
+
+    /// Acknowledges this message of a [`Transport::receive`] and all unsettled ones before it.
+    pub async fn ack_through(self) -> Result<()> {
+        if let Some(acker) = self.acker {
+            acker.ack(lapin::options::BasicAckOptions { multiple: true }).await?;
+        }
+        Ok(())
+    }
+
+    /// Moves the message to the dead letters.
+    pub async fn refuse(self) -> Result<()> {
+        if let Some(acker) = self.acker {
+            acker.reject(lapin::options::BasicRejectOptions { requeue: false }).await?;
+        }
+        Ok(())
+    }
+}
+
+#[async_trait]
+pub trait Transport: Send + Sync {
+    /// Returns once the broker has taken responsibility for every message.
+    async fn publish(&self, queue: &Queue, messages: Vec<Vec<u8>>) -> Result<()>;
+
+    /// Takes one message if there is any, and holds no other back.
+    async fn take(&self, queue: &Queue) -> Result<Option<Delivery>>;
+
+    /// Waits up to `wait` for events, and returns those that have arrived.
+    async fn receive(&self, wait: Duration) -> Result<Vec<Delivery>>;
+
+    /// How many messages wait in a queue.
+    async fn depth(&self, queue: &Queue) -> Result<u32>;
+
+    /// Drops the connection, which returns unsettled messages to their queues.
+    async fn reset(&self);
+
+    /// Returns when it is worth looking for jobs again.
+    async fn idle(&self, longest: Duration) {
+        tokio::time::sleep(longest).await;
+    }
+}

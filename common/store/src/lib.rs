@@ -1,0 +1,130 @@
+//! The published tree: objects under keys, in a folder or an S3 bucket.
+//!
+//! ```
+//! # tokio::runtime::Runtime::new()?.block_on(async {
+//! let dir = tempfile::tempdir()?;
+//! let store = samebits_store::Store::folder(dir.path());
+//! store.put("keys/a", b"public".to_vec()).await?;
+//! assert_eq!(store.get("keys/a").await?, Some(b"public".to_vec()));
+//! assert_eq!(store.list("keys").await?, ["keys/a"]);
+//! # anyhow::Ok(())
+//! # })?;
+//! # anyhow::Ok(())
+//! ```
+
+mod folder;
+mod s3;
+
+use std::{path::Path, pin::Pin};
+
+use anyhow::{Context, Result, bail, ensure};
+use tokio::io::{AsyncRead, AsyncReadExt};
+
+pub type Reader = Pin<Box<dyn AsyncRead + Send>>;
+
+/// Every write is atomic: a reader sees the old object or the new one.
+#[derive(Clone)]
+pub struct Store(Backend);
+
+#[derive(Clone)]
+enum Backend {
+    Folder(folder::Folder),
+    S3(s3::Bucket),
+}
+
+macro_rules! on_backend {
+    ($store:expr, $verb:literal, $key:expr, $method:ident($($arg:expr),*)) => {{
+        check_key($key)?;
+        let result = match &$store.0 {
+            Backend::Folder(folder) => folder.$method($key, $($arg),*).await,
+            Backend::S3(bucket) => bucket.$method($key, $($arg),*).await,
+        };
+        result.with_context(|| format!("cannot {} {}", $verb, $store.locate($key)))
+    }};
+}
+
+impl Store {
+    pub fn folder(root: &Path) -> Self {
+        Self(Backend::Folder(folder::Folder(root.to_owned())))
+    }
+
+    /// Opens `s3://BUCKET[/PREFIX][?endpoint=URL&region=NAME]`, a `file://` URL or a path.
+    pub async fn open(location: &str) -> Result<Self> {
+        match location.split_once("://") {
+            None => Ok(Self::folder(Path::new(location))),
+            Some(("file", path)) => Ok(Self::folder(Path::new(path))),
+            Some(("s3", _)) => Ok(Self(Backend::S3(s3::Bucket::open(&location.parse()?).await?))),
+            Some((scheme, _)) => bail!("a store is a folder or an s3:// URL, not {scheme}://"),
+        }
+    }
+
+    /// Where a key lies, for people to read.
+    pub fn locate(&self, key: &str) -> String {
+        match &self.0 {
+            Backend::Folder(folder) => folder.0.join(key).display().to_string(),
+            Backend::S3(bucket) => bucket.locate(key),
+        }
+    }
+
+    pub async fn put(&self, key: &str, bytes: Vec<u8>) -> Result<()> {
+        on_backend!(self, "write", key, put(bytes))
+    }
+
+    pub async fn put_file(&self, key: &str, path: &Path) -> Result<()> {
+        on_backend!(self, "write", key, put_file(path))
+    }
+
+    /// Replaces files in one directory: all at once in a folder, and in the given order on S3.
+    pub async fn put_directory(&self, key: &str, files: Vec<(String, Vec<u8>)>) -> Result<()> {
+        on_backend!(self, "write", key, put_directory(files))
+    }
+
+    pub async fn reader(&self, key: &str) -> Result<Option<Reader>> {
+        on_backend!(self, "read", key, reader())
+    }
+
+    pub async fn get(&self, key: &str) -> Result<Option<Vec<u8>>> {
+        let Some(mut reader) = self.reader(key).await? else { return Ok(None) };
+        let mut bytes = vec![];
+        reader.read_to_end(&mut bytes).await.with_context(|| format!("cannot read {}", self.locate(key)))?;
+        Ok(Some(bytes))
+    }
+
+    /// Like [`Store::get`], but absence is an error.
+    pub async fn require(&self, key: &str) -> Result<Vec<u8>> {
+        self.get(key).await?.with_context(|| format!("{} is missing", self.locate(key)))
+    }
+
+    pub async fn exists(&self, key: &str) -> Result<bool> {
+        on_backend!(self, "look up", key, exists())
+    }
+
+    /// All keys below a directory, sorted.
+    pub async fn list(&self, directory: &str) -> Result<Vec<String>> {
+        let mut keys = on_backend!(self, "list", directory, list())?;
+        keys.sort();
+        Ok(keys)
+    }
+
+    pub async fn remove_directory(&self, directory: &str) -> Result<()> {
+        on_backend!(self, "remove", directory, remove_directory())
+    }
+}
+
+/// Refuses keys that would leave the tree or reach its hidden files.
+pub fn check_key(key: &str) -> Result<()> {
+    let plain = |part: &str| !part.is_empty() && !part.starts_with('.') && !part.chars().any(char::is_control);
+    ensure!(key.split('/').all(plain), "{key:?} is not a key of the published tree");
+    Ok(())
+}
+
+/// The media type to serve a key with.
+pub fn content_type(key: &str) -> &'static str {
+    match key.rsplit(['.', '/']).next().unwrap_or_default() {
+        "json" | "link" => "application/json",
+        "html" => "text/html; charset=utf-8",
+        "log" | "txt" | "asc" | "sig" | "pub" | "pem" | "checkpoint" => "text/plain; charset=utf-8",
+        "gz" => "application/gzip",
+        _ => "application/octet-stream",
+    }
+}

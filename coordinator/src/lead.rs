@@ -1,0 +1,105 @@
+//! The coordinator's loops: elect a leader, and as the leader schedule, run campaigns and publish.
+
+use std::{collections::HashSet, time::Duration, time::Instant};
+
+use anyhow::Result;
+use samebits_model::now_ms;
+use samebits_queue::Queue;
+use tokio::time::sleep;
+
+use crate::Coordinator;
+
+const PAUSE: Duration = Duration::from_secs(1);
+const TICK: Duration = Duration::from_millis(200);
+
+/// Repeats `step` for ever, logging its failures.
+async fn repeat<F: Future<Output = Result<()>>>(what: &str, pause: Duration, step: impl Fn() -> F) {
+    loop {
+        if let Err(error) = step().await {
+            tracing::warn!("{what} failed: {error:#}");
+        }
+        sleep(pause).await;
+    }
+}
+
+impl Coordinator {
+    /// Stands by until the lead is free, leads until it is lost, and starts again.
+    pub async fn serve(&self) {
+        let (term, renewal) = (self.settings.lease, self.settings.lease / 4);
+        loop {
+            match self.db.claim_lead(term, false).await {
+                Ok(true) => {
+                    tracing::info!("leading");
+                    // A database error is no reason to step down: every write checks the lead anyway.
+                    let keep_lead = async {
+                        while !matches!(self.db.claim_lead(term, false).await, Ok(false)) {
+                            sleep(renewal).await;
+                        }
+                    };
+                    tokio::select! {
+                        () = keep_lead => tracing::warn!("another coordinator has taken over"),
+                        () = self.schedule() => {}
+                        () = repeat("starting runs", PAUSE, || self.start_runs()) => {}
+                        () = self.keep_publishing() => {}
+                        () = repeat("retention", Duration::from_secs(3600).min(self.settings.retention.unwrap_or(Duration::MAX)), || self.expire()) => {}
+                    }
+                    self.transport.reset().await;
+                }
+                Ok(false) => {}
+                Err(error) => tracing::warn!("cannot reach the database: {error:#}"),
+            }
+            sleep(renewal).await;
+        }
+    }
+
+    /// Lets a standby take over at once.
+    pub async fn resign(&self) -> Result<()> {
+        if self.db.is_leader().await? {
+            self.db.claim_lead(Duration::ZERO, false).await?;
+        }
+        Ok(())
+    }
+
+    async fn keep_publishing(&self) {
+        while let Err(error) = self.publish_keys().await {
+            tracing::warn!("publishing keys failed: {error:#}");
+            sleep(PAUSE).await;
+        }
+        let interval = self.settings.publish_interval;
+        tokio::join!(
+            repeat("attesting", PAUSE, || self.attest()),
+            repeat("publishing", interval, || self.publish()),
+            repeat("closing runs", interval.min(PAUSE), || self.close_runs()),
+        );
+    }
+
+    /// Applies events and hands out jobs, for ever. The caller must hold the lead.
+    pub async fn schedule(&self) {
+        loop {
+            let Err(error) = self.schedule_until_error().await;
+            tracing::warn!("scheduling failed: {error:#}");
+            self.transport.reset().await;
+            sleep(PAUSE).await;
+        }
+    }
+
+    async fn schedule_until_error(&self) -> Result<std::convert::Infallible> {
+        // After a start or an outage, workers get a whole lease to be heard before anything is taken from them.
+        let (mut next_sweep, mut suspects) = (Instant::now() + self.settings.lease, HashSet::new());
+        let mut wait = Duration::ZERO;
+        loop {
+            let asked = now_ms();
+            let caught_up = Instant::now() >= next_sweep && self.transport.depth(&Queue::Events).await? == 0;
+            let deliveries = self.transport.receive(wait).await?;
+            if !deliveries.is_empty() {
+                self.apply(deliveries).await?;
+            }
+            if caught_up {
+                suspects = self.sweep(asked, &suspects).await?;
+                next_sweep = Instant::now() + self.settings.lease / 2;
+            }
+            self.dispatch().await?;
+            wait = TICK;
+        }
+    }
+}

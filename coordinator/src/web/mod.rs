@@ -1,0 +1,95 @@
+//! The coordinator's HTTP interface: dashboard, API, rebuilderd's read routes, metrics and the published tree.
+
+mod api;
+mod filter;
+mod layout;
+mod metrics;
+mod overview;
+mod packages;
+mod rebuilderd_v0;
+mod rebuilderd_v1;
+
+use std::sync::Arc;
+
+use axum::extract::{Path, State};
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::{Json, Router, body::Body, routing::get};
+
+use crate::Coordinator;
+
+/// Nothing that a page shows can run a script or load from elsewhere.
+const POLICY: &str =
+    "default-src 'none'; style-src 'unsafe-inline'; img-src 'self'; form-action 'self'; frame-ancestors 'none'";
+
+type App = State<Arc<Coordinator>>;
+type Reply<T> = Result<T, Problem>;
+
+struct Problem(StatusCode, String);
+
+impl Problem {
+    fn not_found(what: &str) -> Self {
+        Self(StatusCode::NOT_FOUND, format!("there is no such {what}"))
+    }
+
+    fn bad_request(why: impl std::fmt::Display) -> Self {
+        Self(StatusCode::BAD_REQUEST, format!("{why:#}"))
+    }
+}
+
+impl From<anyhow::Error> for Problem {
+    fn from(error: anyhow::Error) -> Self {
+        tracing::warn!("a request failed: {error:#}");
+        Self(StatusCode::SERVICE_UNAVAILABLE, "the database or the store is not available".to_owned())
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        (self.0, Json(serde_json::json!({"error": self.1}))).into_response()
+    }
+}
+
+/// Writes need `token`; without one they are all refused.
+pub fn router(coordinator: Arc<Coordinator>, token: Option<String>) -> Router {
+    let harden = async |mut response: Response| {
+        response.headers_mut().insert(header::CONTENT_SECURITY_POLICY, HeaderValue::from_static(POLICY));
+        response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+        response
+    };
+    Router::new()
+        .route("/", get(overview::home))
+        .route("/fleet", get(overview::fleet))
+        .route("/search", get(packages::search))
+        .route("/package/{origin}/{name}", get(packages::history))
+        .route("/badge/{origin}/{name}", get(packages::badge))
+        .route("/files/{*key}", get(async |State(app): App, Path(key): Path<String>| file(&app, &key).await))
+        .route("/healthz", get(async || "ok\n"))
+        .route(
+            "/readyz",
+            get(async |State(app): App| Reply::Ok(if app.db.is_leader().await? { "leader\n" } else { "standby\n" })),
+        )
+        .route("/metrics", get(metrics::render))
+        .nest("/api/samebits/v1", api::routes(token))
+        .nest("/api/v0", rebuilderd_v0::routes())
+        .nest("/api/v1", rebuilderd_v1::routes())
+        .layer(axum::middleware::map_response(harden))
+        .with_state(coordinator)
+}
+
+/// Streams a file of the published tree.
+async fn file(app: &Coordinator, key: &str) -> Reply<Response> {
+    let published =
+        ["results/", "keys/", "builds/", "bundles/", "log/", "runs/"].iter().any(|top| key.starts_with(top));
+    if !published || samebits_store::check_key(key).is_err() {
+        return Err(Problem::not_found("file"));
+    }
+    let reader = app.store.reader(key).await?.ok_or(Problem::not_found("file"))?;
+    // A rebuilt file is a package's own bytes, whatever its name says.
+    let kind = if key.contains("/rebuilt/") { "application/octet-stream" } else { samebits_store::content_type(key) };
+    Ok(([(header::CONTENT_TYPE, kind)], Body::from_stream(tokio_util::io::ReaderStream::new(reader))).into_response())
+}
+
+pub async fn serve(listener: tokio::net::TcpListener, router: Router) -> std::io::Result<()> {
+    axum::serve(listener, router).await
+}

@@ -1,0 +1,147 @@
+//! The container engine, reached through the Docker API alone, so that it may be remote.
+
+mod sandbox;
+mod transfer;
+
+use std::{collections::HashMap, path::Path, time::Duration};
+
+use anyhow::{Context, Result, ensure};
+use bollard::query_parameters::{
+    CreateImageOptions, ListContainersOptions, RemoveContainerOptions, RemoveImageOptions,
+};
+use bollard::{Docker, errors::Error};
+use futures::TryStreamExt;
+use samebits_model::{Arch, pinned_digest};
+pub use sandbox::{Finished, Sandbox};
+use tokio_util::{io::ReaderStream, task::TaskTracker};
+
+/// The label that says whose a container is.
+const OWNER: &str = "samebits.owner";
+const PATIENCE: Duration = Duration::from_secs(1800);
+
+#[derive(Clone)]
+pub struct Engine {
+    docker: Docker,
+    owner: String,
+    /// Creations and removals, which must end even if their job is cancelled.
+    chores: TaskTracker,
+    pub arch: Arch,
+}
+
+fn is_absent(error: &Error) -> bool {
+    matches!(error, Error::DockerResponseServerError { status_code: 404, .. })
+}
+
+fn platform(arch: Arch) -> String {
+    format!("linux/{}", arch.debian())
+}
+
+impl Engine {
+    /// Connects to `host`, or to `DOCKER_HOST` or the local socket. Containers are labelled with `owner`.
+    pub async fn connect(host: Option<&str>, owner: &str) -> Result<Self> {
+        let connect = async {
+            let docker = host.map_or_else(Docker::connect_with_defaults, Docker::connect_with_host)?;
+            let docker = docker.with_timeout(PATIENCE).negotiate_version().await?;
+            let arch = docker.version().await?.arch.unwrap_or_default().parse()?;
+            anyhow::Ok(Self { docker, owner: owner.to_owned(), chores: TaskTracker::new(), arch })
+        };
+        connect.await.context("cannot reach the container engine; start Docker or Podman, or set DOCKER_HOST")
+    }
+
+    /// The ID and size of a local image.
+    pub async fn find_image(&self, reference: &str) -> Result<Option<(String, u64)>> {
+        match self.docker.inspect_image(reference).await {
+            Err(error) if is_absent(&error) => Ok(None),
+            other => other.map(|image| image.id.zip(image.size.map(|size| size as u64))).map_err(Into::into),
+        }
+    }
+
+    /// The ID of an image that is pinned by digest, pulled if need be. The engine verifies the digest.
+    pub async fn pull(&self, reference: &str, arch: Arch) -> Result<String> {
+        let digest = pinned_digest(reference)?;
+        // An image made on this engine has no repository digest; its pin is its ID.
+        let mut found = self.find_image(&format!("sha256:{digest}")).await?.or(self.find_image(reference).await?);
+        if found.is_none() && reference.contains('@') {
+            let options = CreateImageOptions {
+                from_image: Some(reference.to_owned()),
+                platform: platform(arch),
+                ..Default::default()
+            };
+            let pulled = self.docker.create_image(Some(options), None, None).try_collect::<Vec<_>>().await;
+            pulled.with_context(|| format!("cannot pull {reference}"))?;
+            found = self.find_image(reference).await?;
+        }
+        let (id, _) = found.with_context(|| format!("the engine has no image {reference}"))?;
+        let actual = self.docker.inspect_image(&id).await?.architecture.unwrap_or_default();
+        ensure!(actual == arch.debian(), "the image {reference} is for {actual}, not {}", arch.debian());
+        Ok(id)
+    }
+
+    /// Makes an image from a root file system, and returns its ID.
+    pub async fn import(&self, rootfs: &Path, name: &str, arch: Arch) -> Result<String> {
+        let (repo, from_src) = (Some(name.to_owned()), Some("-".to_owned()));
+        let options = CreateImageOptions { from_src, repo, platform: platform(arch), ..Default::default() };
+        let body = bollard::body_try_stream(ReaderStream::with_capacity(
+            tokio::fs::File::open(rootfs).await?,
+            transfer::BUFFER,
+        ));
+        self.docker
+            .create_image(Some(options), Some(body), None)
+            .try_collect::<Vec<_>>()
+            .await
+            .context("cannot import an image")?;
+        Ok(self.find_image(name).await?.context("the imported image is gone")?.0)
+    }
+
+    /// Fails, and leaves the image, while a container uses it.
+    pub async fn remove_image(&self, name: &str) -> Result<()> {
+        match self.docker.remove_image(name, None::<RemoveImageOptions>, None).await {
+            Err(error) if !is_absent(&error) => Err(error.into()),
+            _ => Ok(()),
+        }
+    }
+
+    async fn remove_container(&self, id: &str) -> Result<()> {
+        match self.docker.remove_container(id, Some(RemoveContainerOptions { force: true, v: true, link: false })).await
+        {
+            Err(error) if !is_absent(&error) => Err(error.into()),
+            _ => Ok(()),
+        }
+    }
+
+    /// Removes the containers that an earlier process with this owner name left. Returns how many.
+    pub async fn remove_orphans(&self) -> Result<usize> {
+        let filters = Some(HashMap::from([("label".to_owned(), vec![format!("{OWNER}={}", self.owner)])]));
+        let orphans = self
+            .docker
+            .list_containers(Some(ListContainersOptions { all: true, filters, ..Default::default() }))
+            .await?;
+        for id in orphans.iter().filter_map(|container| container.id.as_deref()) {
+            self.remove_container(id).await?;
+        }
+        Ok(orphans.len())
+    }
+
+    /// Waits until every container of a finished or cancelled job is gone.
+    pub async fn settle(&self) {
+        self.chores.close();
+        self.chores.wait().await;
+    }
+}
+
+/// A container that is removed when this is dropped.
+struct Container {
+    engine: Engine,
+    id: String,
+}
+
+impl Drop for Container {
+    fn drop(&mut self) {
+        let (engine, id) = (self.engine.clone(), std::mem::take(&mut self.id));
+        self.engine.chores.spawn(async move {
+            if let Err(error) = engine.remove_container(&id).await {
+                tracing::warn!("cannot remove the container {id}: {error:#}");
+            }
+        });
+    }
+}

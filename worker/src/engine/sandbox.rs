@@ -1,0 +1,208 @@
+//! Runs one step in a container: no network, no mounts from the host, and under every limit.
+
+use std::{collections::BTreeMap, collections::HashMap, path::Path, path::PathBuf, time::Duration};
+
+use anyhow::{Context, Result, anyhow};
+use bollard::exec::{CreateExecOptions, StartExecResults};
+use bollard::models::{ContainerCreateBody, HostConfig, HostConfigLogConfig, ResourcesUlimits};
+use bollard::query_parameters::{AttachContainerOptions, CommitContainerOptions, WaitContainerOptions};
+use futures::{StreamExt, TryStreamExt};
+use samebits_model::{Arch, Limits, Reason, Step};
+
+use super::{Container, Engine, OWNER, transfer};
+use crate::BuildLog;
+
+/// The user `nobody`, which every distribution has.
+pub(super) const BUILD_USER: u64 = 65534;
+/// What a package manager needs to install packages.
+const INSTALLER_CAPABILITIES: [&str; 8] =
+    ["CHOWN", "DAC_OVERRIDE", "FOWNER", "FSETID", "SETFCAP", "SETGID", "SETUID", "SYS_CHROOT"];
+const PATH: &str = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
+/// Volumes keep inputs out of committed images, and builds off slow overlay file systems.
+const VOLUMES: [&str; 2] = ["/samebits", "/build"];
+
+pub struct Sandbox<'a> {
+    engine: &'a Engine,
+    image: &'a str,
+    arch: Arch,
+    limits: Limits,
+    as_installer: bool,
+}
+
+/// A container whose step succeeded.
+pub struct Finished {
+    container: Container,
+    limits: Limits,
+    /// The variables that the step ran with, the image's own included.
+    pub environment: BTreeMap<String, String>,
+}
+
+impl<'a> Sandbox<'a> {
+    /// `image` is an image ID.
+    pub fn new(engine: &'a Engine, image: &'a str, arch: Arch) -> Self {
+        Self { engine, image, arch, limits: Limits::default(), as_installer: false }
+    }
+
+    pub fn limits(self, limits: &Limits) -> Self {
+        Self { limits: limits.clone(), ..self }
+    }
+
+    /// Runs as root with a package manager's capabilities. Never for code of the package under test.
+    pub fn installer(self) -> Self {
+        Self { as_installer: true, ..self }
+    }
+
+    fn configuration(&self, step: &Step) -> ContainerCreateBody {
+        let Limits { memory, pids, disk, .. } = self.limits;
+        let ulimit = |name: &str, value: u64| ResourcesUlimits {
+            name: Some(name.to_owned()),
+            soft: Some(value as i64),
+            hard: Some(value as i64),
+        };
+        let host = HostConfig {
+            network_mode: Some("none".to_owned()),
+            cap_drop: Some(vec!["ALL".to_owned()]),
+            cap_add: self.as_installer.then(|| INSTALLER_CAPABILITIES.map(str::to_owned).into()),
+            security_opt: Some(vec!["no-new-privileges".to_owned()]),
+            memory: Some(memory.0 as i64),
+            memory_swap: Some(memory.0 as i64),
+            pids_limit: Some(pids.into()),
+            ulimits: Some(vec![ulimit("fsize", disk.0), ulimit("core", 0)]),
+            log_config: Some(HostConfigLogConfig { typ: Some("none".to_owned()), config: None }),
+            ..Default::default()
+        };
+        let variables = step.env.iter().map(|(name, value)| format!("{name}={value}"));
+        ContainerCreateBody {
+            image: Some(self.image.to_owned()),
+            entrypoint: Some(step.command()),
+            cmd: Some(vec![]),
+            env: Some(variables.collect()),
+            user: Some(if self.as_installer { "0:0".to_owned() } else { format!("{BUILD_USER}:{BUILD_USER}") }),
+            hostname: Some("localhost".to_owned()),
+            working_dir: Some("/".to_owned()),
+            volumes: Some(VOLUMES.map(str::to_owned).into()),
+            labels: Some(HashMap::from([(OWNER.to_owned(), self.engine.owner.clone())])),
+            host_config: Some(host),
+            ..Default::default()
+        }
+    }
+
+    /// An error is a [`Failure`](samebits_model::Failure) if the step is to blame, and otherwise a fault of the fleet.
+    pub async fn run(&self, step: &Step, log: &BuildLog) -> Result<Finished> {
+        let (engine, configuration) = (self.engine.clone(), self.configuration(step));
+        let create = self.engine.chores.spawn(async move {
+            let created = engine.docker.create_container(None, configuration).await;
+            created.map(|created| Container { engine, id: created.id })
+        });
+        let container = create.await?.context("cannot create a container")?;
+        let (docker, id) = (&self.engine.docker, &container.id);
+        transfer::upload(&container, step).await.context("cannot copy inputs into the container")?;
+
+        let attach = AttachContainerOptions { stream: true, stdout: true, stderr: true, ..Default::default() };
+        let mut output = docker.attach_container(id, Some(attach)).await?.output;
+        log.note(format_args!("running {}", step.command().join(" ")))?;
+        docker.start_container(id, None).await.context("cannot start a container")?;
+        let run = async {
+            while let Some(chunk) = output.next().await {
+                log.output(&chunk.context("lost the container's output")?.into_bytes())?;
+            }
+            // A failing exit arrives as an error here; the state below tells the two apart.
+            docker.wait_container(id, None::<WaitContainerOptions>).next().await;
+            anyhow::Ok(())
+        };
+        let timeout = self.limits.timeout;
+        tokio::select! {
+            ended = run => ended?,
+            error = self.watch_disk(id, step) => return Err(error),
+            () = tokio::time::sleep(timeout) => return Err(Reason::Timeout.because(format!("still running after {timeout:?}"))),
+        }
+
+        let inspected = docker.inspect_container(id, None).await?;
+        let state =
+            inspected.state.filter(|state| state.running == Some(false)).context("lost track of the container")?;
+        match state.exit_code.context("the container has no exit status")? {
+            0 => {}
+            _ if state.oom_killed == Some(true) => {
+                return Err(
+                    Reason::OutOfMemory.because(format!("the build needs more than {} of memory", self.limits.memory))
+                );
+            }
+            status => return Err(self.blame(status, &log.tail())),
+        }
+        let variables = inspected.config.and_then(|config| config.env).unwrap_or_default();
+        let mut environment = BTreeMap::from([("PATH".to_owned(), PATH.to_owned())]);
+        environment.extend(
+            variables
+                .iter()
+                .filter_map(|pair| pair.split_once('='))
+                .map(|(name, value)| (name.to_owned(), value.to_owned())),
+        );
+        Ok(Finished { container, limits: self.limits.clone(), environment })
+    }
+
+    fn blame(&self, status: i64, output: &str) -> anyhow::Error {
+        const KILLED: i64 = 128 + 9;
+        const FILE_TOO_LARGE: i64 = 128 + 25;
+        if output.contains("No space left on device") {
+            anyhow!("the engine's disk is full")
+        } else if output.starts_with("exec /bin/sh: ") {
+            anyhow!("the engine cannot run /bin/sh in this {} image; is emulation set up? {}", self.arch, output.trim())
+        } else if status == KILLED && !output.contains("Killed") {
+            anyhow!("the container was killed from outside")
+        } else if status == FILE_TOO_LARGE || output.contains("File size limit exceeded") {
+            self.disk_limit()
+        } else {
+            let last = output.trim_end().lines().last().unwrap_or_default();
+            Reason::BuildError.because(format!("exit status {status}: {last:.200}"))
+        }
+    }
+
+    fn disk_limit(&self) -> anyhow::Error {
+        Reason::DiskLimit.because(format!("the build needs more than {} of disk", self.limits.disk))
+    }
+
+    /// Returns once the step's directories hold more than the limit. Engines have quotas on few file systems.
+    async fn watch_disk(&self, id: &str, step: &Step) -> anyhow::Error {
+        let places = ["du", "-sk", "/build", "/samebits/out", "/tmp", "/var/tmp"]
+            .into_iter()
+            .chain(step.writable.iter().map(String::as_str));
+        let options =
+            CreateExecOptions { cmd: Some(places.collect()), attach_stdout: Some(true), ..Default::default() };
+        let (docker, mut pause) = (&self.engine.docker, Duration::from_secs(2));
+        loop {
+            tokio::time::sleep(pause).await;
+            let started = std::time::Instant::now();
+            let Ok(exec) = docker.create_exec(id, options.clone()).await else { continue };
+            let Ok(StartExecResults::Attached { output, .. }) = docker.start_exec(&exec.id, None).await else {
+                continue;
+            };
+            let text: String = output.map_ok(|chunk| chunk.to_string()).try_collect().await.unwrap_or_default();
+            let kibibytes: u64 = text.lines().filter_map(|line| line.split('\t').next()?.parse::<u64>().ok()).sum();
+            if kibibytes.saturating_mul(1024) > self.limits.disk.0 {
+                return self.disk_limit();
+            }
+            pause = (started.elapsed() * 20).clamp(Duration::from_secs(2), Duration::from_secs(60));
+        }
+    }
+}
+
+impl Finished {
+    /// Copies the files of `/samebits/out` into `directory`, and returns them by name.
+    pub async fn outputs(&self, directory: &Path) -> Result<BTreeMap<String, PathBuf>> {
+        transfer::download(&self.container, directory, self.limits.disk).await
+    }
+
+    /// Makes the container's files an image, and returns its ID.
+    pub async fn commit(&self, name: &str) -> Result<String> {
+        let (repo, tag) = name.split_once(':').map(|(repo, tag)| (repo.to_owned(), tag.to_owned())).unzip();
+        let options =
+            CommitContainerOptions { container: Some(self.container.id.clone()), repo, tag, ..Default::default() };
+        Ok(self
+            .container
+            .engine
+            .docker
+            .commit_container(options, bollard::models::ContainerConfig::default())
+            .await?
+            .id)
+    }
+}
