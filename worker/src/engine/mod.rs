@@ -13,7 +13,7 @@ use bollard::{Docker, errors::Error};
 use futures::TryStreamExt;
 use samebits_model::{Arch, pinned_digest};
 pub use sandbox::{Finished, Sandbox};
-use tokio_util::{io::ReaderStream, task::TaskTracker};
+use tokio_util::task::TaskTracker;
 
 /// The label that says whose a container is.
 const OWNER: &str = "samebits.owner";
@@ -30,10 +30,6 @@ pub struct Engine {
 
 fn is_absent(error: &Error) -> bool {
     matches!(error, Error::DockerResponseServerError { status_code: 404, .. })
-}
-
-fn platform(arch: Arch) -> String {
-    format!("linux/{}", arch.debian())
 }
 
 impl Engine {
@@ -64,7 +60,7 @@ impl Engine {
         if found.is_none() && reference.contains('@') {
             let options = CreateImageOptions {
                 from_image: Some(reference.to_owned()),
-                platform: platform(arch),
+                platform: format!("linux/{}", arch.debian()),
                 ..Default::default()
             };
             let pulled = self.docker.create_image(Some(options), None, None).try_collect::<Vec<_>>().await;
@@ -79,17 +75,7 @@ impl Engine {
 
     /// Makes an image from a root file system, and returns its ID.
     pub async fn import(&self, rootfs: &Path, name: &str, arch: Arch) -> Result<String> {
-        let (repo, from_src) = (Some(name.to_owned()), Some("-".to_owned()));
-        let options = CreateImageOptions { from_src, repo, platform: platform(arch), ..Default::default() };
-        let body = bollard::body_try_stream(ReaderStream::with_capacity(
-            tokio::fs::File::open(rootfs).await?,
-            transfer::BUFFER,
-        ));
-        self.docker
-            .create_image(Some(options), Some(body), None)
-            .try_collect::<Vec<_>>()
-            .await
-            .context("cannot import an image")?;
+        transfer::load(self, rootfs, name, arch).await.context("cannot import an image")?;
         Ok(self.find_image(name).await?.context("the imported image is gone")?.0)
     }
 

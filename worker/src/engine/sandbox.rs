@@ -121,12 +121,13 @@ impl<'a> Sandbox<'a> {
         let state =
             inspected.state.filter(|state| state.running == Some(false)).context("lost track of the container")?;
         match state.exit_code.context("the container has no exit status")? {
-            0 => {}
+            // Even a build that ends well may have lost a process to the limit, and so made something else.
             _ if state.oom_killed == Some(true) => {
                 return Err(
                     Reason::OutOfMemory.because(format!("the build needs more than {} of memory", self.limits.memory))
                 );
             }
+            0 => {}
             status => return Err(self.blame(status, &log.tail())),
         }
         let variables = inspected.config.and_then(|config| config.env).unwrap_or_default();

@@ -4,40 +4,84 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::{fs::File, io, path::Path, path::PathBuf};
 
 use anyhow::{Result, ensure};
-use bollard::query_parameters::{DownloadFromContainerOptions, UploadToContainerOptions};
+use bollard::query_parameters::{DownloadFromContainerOptions, ImportImageOptions, UploadToContainerOptions};
 use futures::TryStreamExt;
-use samebits_model::{ByteSize, Reason, Step, text::check_file_name};
+use samebits_model::{Arch, ByteSize, Reason, Sha256, Step, text::check_file_name};
+use serde_json::json;
 use tar::{EntryType, Header};
+use tokio::io::DuplexStream;
 use tokio_util::io::{ReaderStream, StreamReader, SyncIoBridge};
 
-use super::{Container, sandbox::BUILD_USER};
+use super::{Container, Engine, sandbox::BUILD_USER};
 
-pub const BUFFER: usize = 256 << 10;
+const BUFFER: usize = 256 << 10;
 const MOST_OUTPUTS: usize = 10_000;
 
-pub async fn upload(container: &Container, step: &Step) -> Result<()> {
-    let ((writer, reader), step) = (tokio::io::duplex(BUFFER), step.clone());
-    let writer = SyncIoBridge::new(writer);
-    let pack = tokio::task::spawn_blocking(move || pack(&step, io::BufWriter::with_capacity(BUFFER, writer)));
-    let options = UploadToContainerOptions { path: "/".to_owned(), ..Default::default() };
-    let body = bollard::body_try_stream(ReaderStream::with_capacity(reader, BUFFER));
-    let sent = container.engine.docker.upload_to_container(&container.id, Some(options), body).await;
-    let packed = pack.await?;
-    sent.map_err(Into::into).and(packed)
+type Tar = tar::Builder<io::BufWriter<SyncIoBridge<DuplexStream>>>;
+
+/// Streams the tar that `fill` writes to `send`, without holding it anywhere.
+async fn stream_tar<F: Future<Output = Result<()>>>(
+    fill: impl FnOnce(&mut Tar) -> Result<()> + Send + 'static,
+    send: impl FnOnce(ReaderStream<DuplexStream>) -> F,
+) -> Result<()> {
+    let (writer, reader) = tokio::io::duplex(BUFFER);
+    let mut tar = tar::Builder::new(io::BufWriter::with_capacity(BUFFER, SyncIoBridge::new(writer)));
+    let pack = tokio::task::spawn_blocking(move || {
+        fill(&mut tar).and_then(|()| Ok(io::Write::flush(&mut tar.into_inner()?)?))
+    });
+    let sent = send(ReaderStream::with_capacity(reader, BUFFER)).await;
+    sent.and(pack.await?)
 }
 
-fn pack(step: &Step, writer: impl io::Write) -> Result<()> {
-    let header = |kind, mode, owner, size| {
-        let mut header = Header::new_gnu();
-        header.set_entry_type(kind);
-        header.set_mode(mode);
-        header.set_uid(owner);
-        header.set_gid(owner);
-        header.set_size(size);
-        header.set_mtime(1);
-        header
+fn header(kind: EntryType, mode: u32, owner: u64, size: u64) -> Header {
+    let mut header = Header::new_gnu();
+    header.set_entry_type(kind);
+    header.set_mode(mode);
+    header.set_uid(owner);
+    header.set_gid(owner);
+    header.set_size(size);
+    header.set_mtime(1);
+    header
+}
+
+fn append_text(tar: &mut Tar, name: &str, text: &str) -> Result<()> {
+    Ok(tar.append_data(&mut header(EntryType::Regular, 0o644, 0, text.len() as u64), name, text.as_bytes())?)
+}
+
+fn append_file(tar: &mut Tar, name: &str, path: &Path) -> Result<()> {
+    let file = File::open(path)?;
+    Ok(tar.append_data(&mut header(EntryType::Regular, 0o644, 0, file.metadata()?.len()), name, file)?)
+}
+
+/// Loads a root file system as an image. A plain import would label it with the engine's own architecture.
+pub async fn load(engine: &Engine, rootfs: &Path, name: &str, arch: Arch) -> Result<()> {
+    let (rootfs, manifest) =
+        (rootfs.to_owned(), json!([{"Config": "config.json", "RepoTags": [name], "Layers": ["layer.tar"]}]));
+    let fill = move |tar: &mut Tar| {
+        let layers = json!({"type": "layers", "diff_ids": [format!("sha256:{}", Sha256::of_file(&rootfs)?)]});
+        let config =
+            json!({"architecture": arch.debian(), "os": "linux", "config": {}, "rootfs": layers, "history": [{}]});
+        append_text(tar, "manifest.json", &manifest.to_string())?;
+        append_text(tar, "config.json", &config.to_string())?;
+        append_file(tar, "layer.tar", &rootfs)
     };
-    let mut tar = tar::Builder::new(writer);
+    stream_tar(fill, |body| async {
+        engine.docker.import_image_stream(ImportImageOptions::default(), body, None).try_collect::<Vec<_>>().await?;
+        Ok(())
+    })
+    .await
+}
+
+pub async fn upload(container: &Container, step: &Step) -> Result<()> {
+    let (step, options) = (step.clone(), UploadToContainerOptions { path: "/".to_owned(), ..Default::default() });
+    let docker = &container.engine.docker;
+    let send = |body| async {
+        Ok(docker.upload_to_container(&container.id, Some(options), bollard::body_try_stream(body)).await?)
+    };
+    stream_tar(move |tar| pack(&step, tar), send).await
+}
+
+fn pack(step: &Step, tar: &mut Tar) -> Result<()> {
     let shared = |path: &&str| matches!(*path, "/tmp" | "/var/tmp");
     let own = ["/build", "/samebits/out"]
         .into_iter()
@@ -50,19 +94,12 @@ fn pack(step: &Step, writer: impl io::Write) -> Result<()> {
             io::empty(),
         )?;
     }
-    let script = step.script.as_bytes();
-    tar.append_data(
-        &mut header(EntryType::Regular, 0o644, 0, script.len() as u64),
-        format!("samebits/{}", step.name),
-        script,
-    )?;
+    append_text(tar, &format!("samebits/{}", step.name), step.script)?;
     for input in &step.inputs {
         input.name.split('/').try_for_each(check_file_name)?;
-        let file = File::open(&input.path)?;
-        let mut header = header(EntryType::Regular, 0o644, 0, file.metadata()?.len());
-        tar.append_data(&mut header, format!("samebits/in/{}", input.name), file)?;
+        append_file(tar, &format!("samebits/in/{}", input.name), &input.path)?;
     }
-    Ok(tar.into_inner()?.flush()?)
+    Ok(())
 }
 
 pub async fn download(container: &Container, directory: &Path, limit: ByteSize) -> Result<BTreeMap<String, PathBuf>> {

@@ -6,6 +6,8 @@ use base64::Engine;
 use sha2::Digest;
 use tar::EntryType;
 
+pub type Pack = fn(&[Member]) -> Vec<u8>;
+
 #[derive(Clone, Debug)]
 pub struct Member {
     pub name: String,

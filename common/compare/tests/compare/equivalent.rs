@@ -9,8 +9,6 @@ use tar::EntryType;
 use crate::build::*;
 use crate::{compare, stabilize, try_compare};
 
-type Pack = fn(&[Member]) -> Vec<u8>;
-
 #[test]
 fn harmless_differences_are_equivalent_and_name_their_passes() {
     let base = [file("a", "1"), file("b", "2")];

@@ -6,7 +6,7 @@ use samebits_model::Verdict;
 use crate::build::*;
 use crate::{compare, stabilize};
 
-const PACKS: [fn(&[Member]) -> Vec<u8>; 8] = [
+const PACKS: [Pack; 8] = [
     tar,
     zip,
     stored_zip,

@@ -90,7 +90,8 @@ impl Apt {
     pub async fn download(&self, verb: &[&str], names: &[String], directory: &Path) -> Result<bool> {
         let output = tool::output(self.command().args(verb).arg("--").args(names).current_dir(directory)).await?;
         let complaint = tool::complaint(&output);
-        let mut failed = complaint.lines().filter(|line| line.contains("Failed to fetch")).peekable();
+        let mut failed =
+            complaint.lines().filter(|line| line.contains("Failed to fetch") && line.contains(":/")).peekable();
         match output.status.success() {
             true => Ok(true),
             false if failed.peek().is_some() && failed.all(|line| line.contains(" 404 ")) => Ok(false),
