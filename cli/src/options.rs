@@ -112,6 +112,9 @@ pub struct Comparing {
     /// Ignore ELF build IDs and debug links
     #[arg(long)]
     mask_build_id: bool,
+    /// Keep the modes and owners in every tar, as for a root file system
+    #[arg(long)]
+    keep_modes: bool,
     /// A TOML file of extra [[rules]], each with its reason
     #[arg(long, value_name = "FILE")]
     rules: Option<PathBuf>,
@@ -125,6 +128,7 @@ impl Comparing {
             samebits_compare::Options::new(&comparison, None).map_err(|error| file.error("rules", error))?;
         }
         comparison.mask_build_id |= self.mask_build_id;
+        comparison.keep_modes |= self.keep_modes;
         Ok(comparison)
     }
 }

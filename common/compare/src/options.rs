@@ -28,6 +28,7 @@ impl Default for Limits {
 pub struct Options {
     pub limits: Limits,
     pub(crate) mask_build_id: bool,
+    pub(crate) keep_modes: bool,
     pub(crate) rules: Vec<CompiledRule>,
 }
 
@@ -41,7 +42,12 @@ impl Options {
                 rules.push(compiled);
             }
         }
-        Ok(Self { limits: Limits::default(), mask_build_id: comparison.mask_build_id, rules })
+        Ok(Self {
+            limits: Limits::default(),
+            mask_build_id: comparison.mask_build_id,
+            keep_modes: comparison.keep_modes,
+            rules,
+        })
     }
 
     pub(crate) fn rewrites_members(&self) -> bool {

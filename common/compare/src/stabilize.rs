@@ -130,7 +130,7 @@ impl<'a> Stabilizer<'a> {
 
     fn metadata(&mut self, layers: &mut Layers) {
         let Core::Archive(archive) = &mut layers.core else { return };
-        let source = !layers.place.packaged || archive.format == Format::Zip;
+        let source = !(layers.place.packaged || self.options.keep_modes) || archive.format == Format::Zip;
         let passes: [(_, fn(&mut Entry), _); 3] = [
             (pass::TIMES, pass::clear_times, true),
             (pass::MODES, pass::clear_modes, source),

@@ -35,5 +35,7 @@ fn reason<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error
 #[serde(default, deny_unknown_fields)]
 pub struct Comparison {
     pub mask_build_id: bool,
+    /// Keep the modes and owners of every tar, as for a root file system.
+    pub keep_modes: bool,
     pub rules: Vec<Rule>,
 }

@@ -60,12 +60,28 @@ impl Codec {
         while input.consumed < blob.len() {
             let next = Self::detect(&blob.tail(input.consumed)?.head(8)?);
             require!(next == Some(self), "{}: trailing or hidden data at byte {}", self.name(), input.consumed);
+            if self == Self::Gzip {
+                check_gzip_header(&blob.tail(input.consumed)?)?;
+            }
             scratch.count_entries(inner.is_some().into())?;
             let member = scratch.unpack(self.name(), &mut self.member(&mut input)?, |_| ())?;
             inner = Some(inner.map_or(member.clone(), |before| before.followed_by(&member)));
         }
         Ok(Stream { codec: self, inner: inner.map_or_else(|| blob.slice(0, 0), Ok)? })
     }
+}
+
+/// The name, comment and extra field are dropped, so they must have no room for another format.
+fn check_gzip_header(member: &Blob) -> Result<()> {
+    const TEXT_AND_CRC: u8 = 0b11;
+    let head = member.head(super::LONGEST_DROPPED as u64)?;
+    if head.get(3).is_none_or(|flags| flags & !TEXT_AND_CRC == 0) {
+        return Ok(());
+    }
+    let decoder = flate2::bufread::GzDecoder::new(&head[..]);
+    let fields = decoder.header().map(|header| [header.extra(), header.filename(), header.comment()]);
+    require!(fields.is_some_and(|all| all.into_iter().flatten().all(super::is_inert)), "gzip: hidden data in a header");
+    Ok(())
 }
 
 /// A reader that decompresses `input` if it is gzip, xz, zstd or bzip2, and passes it through otherwise.

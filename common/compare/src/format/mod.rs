@@ -17,6 +17,14 @@ use crate::entry::Archive;
 use crate::error::Result;
 use codec::{Codec, Stream};
 
+/// The most bytes of free text in one header that stabilizing drops.
+const LONGEST_DROPPED: usize = 1024;
+
+/// Whether bytes can be dropped unseen. Zip readers search any file for an end record, and pip asks them first.
+fn is_inert(bytes: &[u8]) -> bool {
+    bytes.len() <= LONGEST_DROPPED && memchr::memmem::find(bytes, b"PK\x05\x06").is_none()
+}
+
 pub enum Opened {
     Plain,
     Compressed(Stream),

@@ -2,6 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
+use super::is_inert;
 use crate::blob::{Blob, Scratch};
 use crate::entry::{Archive, Entry, Format, Kind, Owner, Rare};
 use crate::error::{Result, ambiguous, require};
@@ -43,6 +44,7 @@ pub fn read(blob: &Blob, scratch: &mut Scratch) -> Result<Archive> {
             return Ok(Archive { format: Format::Tar, entries, comment: vec![] });
         }
         require!(has_good_checksum(&header), "tar: bad header checksum at byte {at}");
+        require!(!header.contains(&5) || is_inert(&header), "tar: data hidden in a header");
         let (mut size, flag) = (number(&header[124..136])?, header[156]);
         if matches!(flag, b'x' | b'g' | b'L' | b'K') {
             require!(size <= EXTENSION_LIMIT, "tar: an extended header of {size} bytes");
@@ -54,7 +56,10 @@ pub fn read(blob: &Blob, scratch: &mut Scratch) -> Result<Archive> {
                 _ => {
                     scratch.count_entries(1)?;
                     let harmless = |key: &Vec<u8>| key == b"comment" || TIMES.contains(&&key[..]);
-                    require!(records(&data)?.keys().all(harmless), "tar: a global header that only some readers apply");
+                    require!(
+                        is_inert(&data) && records(&data)?.keys().all(harmless),
+                        "tar: a global header that only some readers apply"
+                    );
                     announced
                 }
             };
@@ -120,7 +125,9 @@ fn member(header: &[u8; 512], pending: Pending, rest: &Blob, previous: Option<&A
 
     let pax_time = records.get(&b"mtime"[..]).and_then(|time| str::from_utf8(time).ok()?.parse::<f64>().ok());
     let mtime = pax_time.map_or_else(|| number(&header[136..148]).map(|time| time as i64), |time| Ok(time as i64))?;
-    records.retain(|key, _| !TIMES.contains(&&key[..]));
+    let times: Vec<_> = TIMES.iter().filter_map(|&key| records.remove(key)).collect();
+    let is_time = |time: &Vec<u8>| time.len() <= 40 && time.iter().all(|byte| b"0123456789.-+e".contains(byte));
+    require!(times.iter().all(is_time), "tar: data hidden in the times of {shown:?}");
     let resized =
         |key: &Vec<u8>| key.starts_with(b"GNU.sparse") || key.ends_with(b"realsize") || key.starts_with(b"SUN.");
     require!(!records.keys().any(resized), "tar: {shown:?} is a sparse file");

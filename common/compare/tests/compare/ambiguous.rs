@@ -81,6 +81,7 @@ fn tars() {
         ("headers disagree", with(vec![("path", "b")])),
         ("disagree on its size", with(vec![("size", "0")])),
         ("repeated or odd pax key", with(vec![("path", "b"), ("path", "a")])),
+        ("hidden in the times", with(vec![("atime", "payload")])),
         ("sparse", with(vec![("GNU.sparse.major", "1")])),
         ("global header", tar(&[global, file("a", "1")])),
         ("has content", tar(&[Member { kind: EntryType::Directory, ..file("a", "1") }])),
@@ -103,6 +104,14 @@ fn streams() {
         ];
         check(&good, damaged.map(|bytes| (codec, bytes)).into());
     }
+}
+
+#[test]
+fn a_zip_hidden_in_a_gzip_header() {
+    let (data, mut both) = (tar(&[file("setup.py", "good")]), vec![]);
+    let builder = flate2::GzBuilder::new().extra(zip(&[file("setup.py", "evil")]));
+    std::io::copy(&mut builder.read(&data[..], Default::default()), &mut both).unwrap();
+    check(&compress("gzip", 1, &data), vec![("hidden data in a header", both)]);
 }
 
 #[test]

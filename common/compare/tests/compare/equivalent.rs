@@ -92,6 +92,14 @@ fn distribution_packages_keep_modes_and_owners() {
 }
 
 #[test]
+fn a_plain_tar_keeps_its_modes_on_request() {
+    let options = Options::new(&Comparison { keep_modes: true, ..Default::default() }, None).unwrap();
+    let [closed, open] = [0o600, 0o644].map(|mode| [Member { mode, ..file("etc/shadow", "x") }]);
+    assert_eq!(try_compare(&tar(&closed), &tar(&open), &options).unwrap().verdict, Verdict::Different);
+    assert_eq!(try_compare(&tar(&closed), &tar(&later(&closed)), &options).unwrap().verdict, Verdict::Equivalent);
+}
+
+#[test]
 fn order_counts_where_it_changes_what_is_unpacked() {
     for [a, b] in [
         [special("d", EntryType::Symlink, "/etc"), file("d/passwd", "x")],
@@ -125,7 +133,7 @@ fn build_ids_are_masked_only_on_request_and_code_never() {
         .map(|(n, id)| deb(&[file("usr/a.so", elf(&format!("int f(){{return {n};}}"), id))]));
     let result = compare(&a, &b);
     assert_eq!((result.verdict, result.causes), (Verdict::Different, vec![Cause::BuildId]));
-    let masking = Options::new(&Comparison { mask_build_id: true, rules: vec![] }, None).unwrap();
+    let masking = Options::new(&Comparison { mask_build_id: true, ..Default::default() }, None).unwrap();
     let result = try_compare(&a, &b, &masking).unwrap();
     assert!(result.verdict == Verdict::Equivalent && result.passes.contains(&"elf-build-id".to_owned()));
     assert_eq!(try_compare(&a, &other, &masking).unwrap().verdict, Verdict::Different);
@@ -136,7 +144,7 @@ fn a_rule_applies_to_its_package_and_members_and_is_recorded() {
     let (package, member, pattern) = ("p*".to_owned(), "*.txt".to_owned(), Some(r"built \d+".to_owned()));
     let rules = vec![Rule { package, member, action: RuleAction::Mask, pattern, reason: "a counter".to_owned() }];
     let verdict = |package, name| {
-        let options = Options::new(&Comparison { mask_build_id: false, rules: rules.clone() }, Some(package)).unwrap();
+        let options = Options::new(&Comparison { rules: rules.clone(), ..Default::default() }, Some(package)).unwrap();
         let result =
             try_compare(&wheel(&[file(name, "built 1")]), &wheel(&[file(name, "built 22")]), &options).unwrap();
         (result.verdict, result.passes.contains(&"rule:mask *.txt (a counter)".to_owned()))
