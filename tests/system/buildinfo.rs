@@ -1,0 +1,156 @@
+//! Recorded Debian environments, against loopback copies of the buildinfo, snapshot and metasnap services.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use samebits_model::{Arch, Input, Limits, Sha256, Step};
+use samebits_worker::{BuildLog, Engine, Sandbox};
+
+use crate::support::http::{Files, Trouble, serve};
+use crate::support::mirror::{Source, index, make_archive_key, mirror_flags, sign};
+use crate::support::*;
+
+/// The builder image of a rebuild that build-depends on `packages`.
+pub fn image_with(work: &Workspace, packages: &str, target: &str) -> String {
+    let helper = Workspace::new();
+    make_archive_key(&helper);
+    Source { build_depends: packages, binaries: vec![("helper", "all")], ..Source::new("helper", "good") }
+        .publish(&helper);
+    index(&helper, "mirror", "test");
+    helper.sh("cd mirror/dists/test/main; cp -r binary-amd64 binary-arm64");
+    sign(&helper, "mirror", "test", "");
+    let line = helper
+        .rebuild(
+            0,
+            &format!("debian:test/helper --target {target} {}", mirror_flags(&Files::serve(helper.path("mirror")).url)),
+        )
+        .remove(0);
+    work.sh(&format!("grep -o 'samebits-env@sha256:[0-9a-f]*' {}/build_provenance.json", str(&line["bundle"])))
+}
+
+/// Plays the publisher: runs a script as root in an image, and returns the files of `/samebits/out`.
+pub fn run_in(
+    work: &Workspace,
+    (image, arch): (&str, Arch),
+    script: String,
+    args: &[&str],
+    inputs: &[&str],
+) -> BTreeMap<String, PathBuf> {
+    let input = |path: &&str| Input {
+        name: path.rsplit('/').next().unwrap().to_owned(),
+        sha256: Sha256::of(""),
+        path: work.path(path),
+    };
+    let (step, out) = (
+        Step::new("publish.sh", script.leak(), args, inputs.iter().map(input).collect()),
+        work.path(&work.sh("mktemp -d -p .")),
+    );
+    block_on(async {
+        let (engine, log) =
+            (Engine::connect(None, "tests").await?, BuildLog::create(&out.join("log"), Limits::default().log)?);
+        let id = engine.pull(image, arch).await?;
+        let outputs =
+            async { Sandbox::new(&engine, &id, arch).installer().run(&step, &log).await?.outputs(&out).await }.await;
+        engine.settle().await;
+        outputs
+    })
+    .unwrap_or_else(|error| panic!("{error:#}\n{}", work.sh(&format!("tail -n 40 {}/log", out.display()))))
+}
+
+#[test]
+fn the_recorded_environment_reproduces_what_the_suite_no_longer_does() {
+    let work = Workspace::new();
+    make_archive_key(&work);
+    // Two build dependencies have moved on, and no one snapshot holds both old versions.
+    for (name, timestamp) in [("early", "20240101T000000Z"), ("late", "20240201T000000Z")] {
+        let root = format!("snapshot/archive/debian/{timestamp}");
+        Source::new(name, "good").publish(&work);
+        work.sh(&format!("mkdir -p {root}; mv mirror/pool {root}"));
+        index(&work, &root, "test");
+        sign(&work, &root, "test", "Valid-Until: Mon, 01 Jan 2024 00:00:00 UTC\\n");
+    }
+    let script = "(pwd; dpkg-query --show early late; echo \"${LANG:-}\") >content".to_owned();
+    Source { script, build_depends: "early, late", ..Source::new("app", "good") }
+        .write(&work, "mirror/pool/main/a/app");
+    let publisher = "set -e; dpkg -i /samebits/in/*.deb; mkdir /build/app-XyZ; cd /build/app-XyZ; dpkg-source -x /samebits/in/*.dsc; cd app-1
+        sed -i '1i app (1+b1) test; urgency=low, binary-only=yes\\n\\n  * Again.\\n\\n -- D <d@example.org>  Tue, 02 Jan 2024 00:00:00 +0000\\n' debian/changelog
+        dpkg-buildpackage -B --no-sign; cp ../*.deb ../*.buildinfo /samebits/out";
+    let inputs = work.sh("find snapshot -name '*.deb'; find mirror -type f");
+    for (name, path) in
+        run_in(&work, (&BASE_IMAGE, Arch::X86_64), publisher.to_owned(), &[], &inputs.lines().collect::<Vec<_>>())
+    {
+        work.write(&format!("mirror/pool/main/a/app/{name}"), std::fs::read(path).unwrap());
+    }
+    ["early", "late"].into_iter().for_each(|name| Source { version: "2", ..Source::new(name, "good") }.publish(&work));
+    index(&work, "mirror", "test");
+
+    let metasnap = serve(axum::Router::new().fallback(async |form: String| match form.contains("early:amd64=1") && form.contains("\r\ndebian\r\n") {
+        true => "early amd64 1 test main 20231201T000000Z 20240101T000000Z\nlate amd64 1 test main 20240115T000000Z 20240201T000000Z\n",
+        false => "",
+    }));
+    let files = Files::serve(work.path(""));
+    let suite = format!("{} --buildinfo {}/buildinfos", mirror_flags(&format!("{}/mirror", files.url)), files.url);
+    let exact = format!("{suite} --snapshot {}/snapshot --metasnap {metasnap}", files.url);
+
+    let line = work.rebuild(1, &format!("debian:test/app {exact}")).remove(0);
+    assert!(
+        line["causes"].to_string().contains("no-buildinfo")
+            && line["notes"].to_string().contains("suite's current packages"),
+        "{line}"
+    );
+
+    work.sh("mkdir -p buildinfos/a/app; gpg --clearsign <mirror/pool/main/a/app/app_1+b1_amd64.buildinfo >buildinfos/a/app/app_1+b1_amd64.buildinfo; gpgconf --kill all");
+    assert_eq!(work.rebuild(2, &format!("debian:test/app {suite}"))[0]["status"], "depwait");
+    files.plan("/snapshot/", Trouble::Status(429), 2);
+    let line = work.rebuild(0, &format!("debian:test/app {exact}")).remove(0);
+    assert!(
+        line["verdict"] == "identical" && line["notes"] == serde_json::json!([]) && files.troubles_left() == 0,
+        "{line}"
+    );
+    assert!(work.read(str(&line["log"])).contains("installed packages are exactly the recorded ones"));
+    work.sh(&format!("samebits gate {} --trust samebits-out/keys/trust.json", str(&line["bundle"])));
+    assert_eq!(
+        work.rebuild(0, &format!("debian:buildinfos/a/app/app_1+b1_amd64.buildinfo {exact}"))[0]["verdict"],
+        "identical"
+    );
+
+    // A replayed environment is stated as it was, so the gate's pinning rule objects.
+    work.sh("sed -i 's/^ TZ=.*/ TZ=\"CET\"/' buildinfos/a/app/*");
+    let line = work.rebuild(0, &format!("debian:test/app {exact} --replay-environment")).remove(0);
+    let gate =
+        exits(1, &mut work.samebits(&format!("gate {} --trust samebits-out/keys/trust.json", str(&line["bundle"]))));
+    assert!(text(&gate.stdout).contains("ENVIRONMENT_UNPINNED"));
+
+    // The publisher tampers with the binary, and makes index and buildinfo agree with it.
+    work.sh("deb=mirror/pool/main/a/app/app_1+b1_amd64.deb; old=$(sha256sum $deb | cut -c -64); dpkg-deb -R $deb x; echo backdoor >>x/usr/share/app
+             SOURCE_DATE_EPOCH=1704153600 dpkg-deb -Zgzip -b x $deb; sed -i s/$old/$(sha256sum $deb | cut -c -64)/ buildinfos/a/app/*");
+    index(&work, "mirror", "test");
+    let line = work.rebuild(1, &format!("debian:test/app {exact}")).remove(0);
+    assert!(
+        work.read(str(&line["diff"])).contains("-backdoor")
+            && line["bundle"].is_null()
+            && line["causes"] == serde_json::json!(["unknown"]),
+        "{line}"
+    );
+}
+
+#[test]
+fn security_and_debug_suites_build_on_the_suite_below() {
+    let work = Workspace::new();
+    make_archive_key(&work);
+    Source {
+        build_depends: "ed",
+        binaries: vec![("fixed", "any"), ("fixed-dbgsym", "any")],
+        ..Source::new("fixed", "good")
+    }
+    .publish(&work);
+    work.sh("cp -r mirror debug; rm mirror/pool/*dbgsym* debug/pool/fixed_*.deb");
+    let files = Files::serve(work.path(""));
+    for (root, suite, name) in [("mirror", "bookworm-security", "fixed"), ("debug", "bookworm-debug", "fixed-dbgsym")] {
+        index(&work, root, suite);
+        let line = work
+            .rebuild(0, &format!("debian:{suite}/fixed --mirror {}/{root} --keyring archive.gpg", files.url))
+            .remove(0);
+        assert_eq!((str(&line["name"]), str(&line["verdict"])), (name, "identical"));
+    }
+}

@@ -1,0 +1,186 @@
+//! Campaigns on a real fleet.
+
+use std::sync::{Arc, Mutex};
+
+use serde_json::{Value, json};
+
+use crate::support::fleet::{Fleet, outcomes};
+use crate::support::http::{Files, Trouble, free_port, serve};
+use crate::support::mirror::{Source, fill, index, make_archive_key};
+use crate::support::servers::Postgres;
+use crate::support::*;
+
+#[test]
+fn real_packages_on_two_workers_verify_from_s3() {
+    let mut fleet = Fleet::new();
+    let (work, postgres) = (&fleet.work, Postgres::new(&fleet.work));
+    make_archive_key(work);
+    fill(work, "mirror/pool", "liburi-perl base-files", "liburi-perl base-files");
+    let stable = Source { script: "echo other >content".to_owned(), ..Source::new("stable", "good") };
+    for source in [
+        Source::new("good", "good"),
+        Source::new("random", "random"),
+        stable,
+        Source::new("forbidden", "good"),
+        Source::new("skipped", "good"),
+    ] {
+        source.publish(work);
+    }
+    index(work, "mirror", "test");
+    let (files, hooks) = (Files::serve(work.path("mirror")), Arc::new(Mutex::new(vec![])));
+    let received = hooks.clone();
+    let hook = serve(
+        axum::Router::new()
+            .fallback(move |axum::Json(body): axum::Json<Value>| async move { received.lock().unwrap().push(body) }),
+    );
+    let origin = format!(
+        "name = 'debian'\necosystem = 'debian'\nmirror = '{}'\nkeyring = 'archive.gpg'\nbuild_mirror = 'apt'\nbuild_suite = 'bookworm'",
+        files.url
+    );
+    work.write(
+        "campaign.toml",
+        format!("name = 'nightly'\nsuites = ['test']\nblock = ['forb*']\nexclude = ['skipped']\n[origin]\n{origin}\n"),
+    );
+
+    let settings = format!("campaign.toml --database {} --webhook {hook} --retention 2s", postgres.url);
+    let leader = fleet.coordinator(&settings);
+    let tls = format!("--broker amqps://guest:guest@localhost:{}/%2f --broker-ca ca.pem", fleet.broker.tls_port);
+    let _workers = [fleet.worker("one", ""), fleet.worker("two", &tls)];
+    assert_eq!(fleet.run_report(1)["outcome"], "complete");
+    assert_eq!(
+        fleet.api("status")["suites"][0]["counts"],
+        json!({"reproducible": 3, "unreproducible": 2, "blocked": 1})
+    );
+    for (name, opinion) in [("random", "nondeterministic"), ("stable", "stable")] {
+        assert_eq!(fleet.job_when(name, "done")["artifacts"][0]["opinion"], opinion);
+    }
+    let verify = format!("samebits verify '{}' --trust public/trust.json", fleet.store_url());
+    assert!(work.sh(&verify).contains("rbvf.json.gz: 6 results\ngood log/checkpoint: 10 entries"));
+    let bundle = fleet.url(&format!("/files/{}", str(&fleet.job("liburi-perl")["artifacts"][0]["bundle"])));
+    work.sh(&format!(
+        "mkdir bundle; cd bundle; curl -sf --remote-name-all '{bundle}/{{build_provenance,equivalence,in_toto}}.{{dsse,sigstore}}.json' \
+             '{bundle}/{{build_provenance.json,equivalence.json,in_toto.link,transparency.json}}'
+         cp in_toto.dsse.json rebuild.$(grep -oP 'keyid\":\"\\K.{{8}}' in_toto.dsse.json).link
+         samebits gate . --trust ../public/trust.json --artifact ../mirror/pool/liburi-perl*.deb --online '{}'",
+        fleet.store_url()
+    ));
+
+    // A standby takes over from a killed leader, and a failed download empties nothing.
+    fleet.port = free_port();
+    let _standby = fleet.coordinator(&settings);
+    assert_eq!(fleet.api("status")["leader"], false);
+    drop(leader);
+    files.plan("InRelease", Trouble::Status(404), 1);
+    exits(0, &mut fleet.samebits("campaign run nightly"));
+    assert_eq!((&fleet.run_report(2)["outcome"], &fleet.api("artifacts")["total"]), (&json!("failed"), &json!(6)));
+
+    let (work, old) = (&fleet.work, fleet.job("good"));
+    work.sh("rm mirror/pool/{good,random}_*");
+    [("good", "compile-error"), ("random", "good")]
+        .into_iter()
+        .for_each(|(name, script)| Source { version: "2", ..Source::new(name, script) }.publish(work));
+    index(work, "mirror", "test");
+    exits(0, &mut fleet.samebits("campaign run nightly"));
+    let report = fleet.run_report(3);
+    assert!(str(&report["detail"]).contains("2 new, 2 superseded"), "{report}");
+    let hooked = eventually("the webhook is called", || hooks.lock().unwrap().pop());
+    assert_eq!(
+        [&hooked["regressions"][0]["name"], &hooked["regressions"][0]["after_status"], &hooked["fixes"][0]["name"]],
+        ["good", "buildfail", "random"]
+    );
+    assert_eq!(outcomes(&fleet.job("liburi-perl")), ["built"]);
+    assert!(work.sh(&verify).contains("6 results"));
+
+    eventually("the superseded job expires", || fleet.api(&format!("jobs/{}", old["id"])).get("error").cloned());
+    let log = |job: &Value| {
+        fleet::request("GET", &fleet.url(&format!("/files/{}", str(&job["artifacts"][0]["log"]))), "").unwrap().0
+    };
+    assert_eq!((log(&old), log(&fleet.job("liburi-perl"))), (404, 200));
+}
+
+#[test]
+fn routing_priorities_deadlines_and_schedules() {
+    let fleet = Fleet::new();
+    let work = &fleet.work;
+    for name in ["first", "second", "urgent"] {
+        work.recipe(name, "echo 1 >$out", "1\n");
+    }
+    work.recipe("hungry", "head -c 100000000 /dev/zero | tail | wc -c >$out", "100000000\n");
+    work.recipe("large", "head -c 40000000 /dev/zero | tr '\\0' x >$out", &"x".repeat(40_000_000));
+    work.recipe("slow", "sleep 600", "");
+    let (recipes, limits) = (["first", "second", "hungry", "large", "urgent", "slow"], "limits = { memory = '64MiB' }");
+    fleet.recipe_campaign(&recipes, &format!("{limits}\ndeadline = '2s'"));
+    let _coordinator = fleet.coordinator("campaign.toml --window 1");
+    assert_eq!(fleet.run_report(1)["outcome"], "deadline");
+    assert_eq!(fleet.api("jobs?state=paused")["total"], 6);
+
+    fleet.recipe_campaign(&recipes, limits);
+    exits(0, &mut fleet.samebits("campaign run nightly"));
+    fleet.job_when("first", "queued");
+    assert!(
+        text(&exits(0, &mut fleet.samebits("status")).stdout)
+            .contains("queue x86_64.small: 6 waiting, 0 running; no worker can take 6")
+    );
+    exits(0, &mut fleet.samebits(&format!("campaign priority 9 {}", fleet.job("urgent")["id"])));
+    let _small = fleet.worker("small", "");
+    let slow = fleet.job_when("slow", "running");
+    let started = |name| fleet.job(name)["artifacts"][0]["started_ms"].as_i64().unwrap();
+    assert!(started("urgent") < started("second"));
+    let large = fleet.url(&format!("/files/{}", str(&fleet.job("large")["artifacts"][0]["binary"])));
+    work.sh(&format!("curl -sf {large} | cmp - published/large.bin"));
+
+    eventually("the container runs", || work.containers(&fleet.name("small")).pop());
+    exits(0, &mut fleet.samebits(&format!("campaign cancel {}", slow["id"])));
+    eventually("the container is gone", || work.containers(&fleet.name("small")).is_empty().then_some(()));
+    assert_eq!(
+        (outcomes(&fleet.job("slow")), &fleet.job("slow")["artifacts"][0]["status"]),
+        (vec!["stopped"], &json!("untested"))
+    );
+
+    assert_eq!(
+        fleet.api("status")["queues"],
+        json!([{"route": "x86_64.medium", "waiting": 1, "running": 0, "untakeable": 1}])
+    );
+    assert_eq!(fleet.api("demand?routes=x86_64.medium,aarch64.small")["jobs"], 1);
+    let _medium = fleet.worker("medium", "--class medium --slots 2");
+    let hungry = fleet.job_when("hungry", "done");
+    assert_eq!(
+        (outcomes(&hungry), &hungry["artifacts"][0]["status"]),
+        (vec!["out-of-memory", "built"], &json!("reproducible"))
+    );
+    exits(0, &mut fleet.samebits(&format!("campaign requeue {}", hungry["id"])));
+    assert_eq!(outcomes(&fleet.job_when("hungry", "done")).len(), 3);
+    assert!(text(&exits(0, &mut fleet.samebits("status hungry")).stdout).contains("out-of-memory"));
+
+    fleet.recipe_campaign(&recipes, &format!("{limits}\nschedule = '*/3 * * * * *'"));
+    assert!(str(&fleet.run_report(4)["detail"]).contains("0 new"));
+}
+
+#[test]
+fn arch_all_is_one_job_and_a_late_buildinfo_is_retried() {
+    let fleet = Fleet::new();
+    let work = &fleet.work;
+    make_archive_key(work);
+    Source { binaries: vec![("data", "all")], ..Source::new("data", "random") }.publish(work);
+    index(work, "mirror", "test");
+    work.sh("cd mirror/dists/test/main; cp -r binary-amd64 binary-arm64");
+    mirror::sign(work, "mirror", "test", "");
+    let url = Files::serve(work.path("mirror")).url;
+    let origin = format!(
+        "name = 'debian'\necosystem = 'debian'\nmirror = '{url}'\nbuildinfo = '{url}/info'\nkeyring = 'archive.gpg'\nbuild_mirror = 'apt'\nbuild_suite = 'bookworm'"
+    );
+    work.write("campaign.toml", format!("name = 'nightly'\nsuites = ['test']\ntargets = ['x86_64', 'aarch64']\nsecond_opinion = false\n[origin]\n{origin}\n"));
+    let _processes = (fleet.coordinator("campaign.toml"), fleet.worker("one", ""));
+    fleet.run_report(1);
+    assert_eq!(
+        (&fleet.api("jobs")["total"], &fleet.job("data")["artifacts"][0]["causes"]),
+        (&json!(1), &json!(["unknown", "no-buildinfo"]))
+    );
+    assert_eq!(work.sh(&format!("samebits verify '{}' | grep -c ': 1 results'", fleet.store_url())), "2");
+
+    // The buildinfo arrives, and says that the package was built on the other architecture.
+    work.sh("mkdir -p mirror/info/d/data; sed '/^Build-Architecture/s/amd64/arm64/' trees/data_1_amd64.buildinfo >mirror/info/d/data/data_1_all.buildinfo");
+    exits(0, &mut fleet.samebits("campaign run nightly"));
+    let job = eventually("the job moves", || Some(fleet.job("data")).filter(|job| job["route"] == "aarch64.small"));
+    assert_eq!(outcomes(&job)[..2], ["built", "rerouted"]);
+}

@@ -1,0 +1,151 @@
+//! The Rekor clients against a stand-in, since no Rekor server is packaged. Real answers are in the vector tests.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+
+use axum::extract::{Path, Query, State};
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::{Json, Router};
+use samebits_evidence::dsse::Envelope;
+use samebits_evidence::encoding::{canonical, unbase64};
+use samebits_evidence::keys::{Algorithm, KeyDirectory, PublicKey, SigningKey};
+use samebits_evidence::tlog::entry::{LogEntry, dsse_body};
+use samebits_evidence::tlog::rekor::{Rekor, Version};
+use samebits_evidence::tlog::writer::{Sequencer, Writer};
+use samebits_evidence::tlog::{merkle, note::LogKeys, tiles::Source, tiles::Tree};
+use samebits_model::Sha256;
+use samebits_store::Store;
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+struct StandIn {
+    store: Store,
+    keys: LogKeys,
+    entries: Mutex<Vec<LogEntry>>,
+    turn: tokio::sync::Mutex<()>,
+}
+
+#[async_trait::async_trait]
+impl Sequencer for StandIn {
+    async fn claim(&self, _: u64, entries: &[String]) -> anyhow::Result<Vec<String>> {
+        Ok(entries.to_vec())
+    }
+}
+
+type Log = State<Arc<StandIn>>;
+
+impl StandIn {
+    /// `Err` holds the index of an entry with the same body.
+    async fn add(&self, body: String) -> Result<LogEntry, u64> {
+        let _turn = self.turn.lock().await;
+        if let Some(known) =
+            self.entries.lock().unwrap().iter().find(|entry| entry.canonicalized_body.0 == body.as_bytes())
+        {
+            return Err(known.log_index.0);
+        }
+        let entry =
+            Writer { store: &self.store, keys: &self.keys, sequencer: self }.append(&[body]).await.unwrap().remove(0);
+        self.entries.lock().unwrap().push(entry.clone());
+        Ok(entry)
+    }
+}
+
+fn as_v1(entry: &LogEntry) -> Json<Value> {
+    let (proof, hex) = (&entry.inclusion_proof, |bytes: &[u8]| Sha256(bytes.try_into().unwrap()));
+    let proof = json!({
+        "logIndex": proof.log_index.0, "treeSize": proof.tree_size.0, "rootHash": hex(&proof.root_hash.0),
+        "hashes": proof.hashes.iter().map(|hash| hex(&hash.0)).collect::<Vec<_>>(), "checkpoint": proof.checkpoint.envelope,
+    });
+    Json(json!({"id": {
+        "body": entry.canonicalized_body, "integratedTime": entry.integrated_time.0, "logID": hex(&entry.log_id.key_id.0), "logIndex": entry.log_index.0,
+        "verification": {"signedEntryTimestamp": entry.inclusion_promise.as_ref().unwrap().signed_entry_timestamp, "inclusionProof": proof},
+    }}))
+}
+
+async fn submit_v1(State(log): Log, Json(request): Json<Value>) -> Response {
+    let content = &request["spec"]["proposedContent"];
+    let envelope: Envelope = serde_json::from_str(str(&content["envelope"])).unwrap();
+    let key = PublicKey::from_pem(&text(&unbase64(str(&content["verifiers"][0])).unwrap())).unwrap();
+    assert!(request["kind"] == "dsse" && request["apiVersion"] == "0.0.1" && envelope.signature_by(&key).is_some());
+    match log.add(dsse_body(&envelope, &key).unwrap()).await {
+        Ok(entry) => (StatusCode::CREATED, as_v1(&entry)).into_response(),
+        Err(index) => (StatusCode::CONFLICT, [("Location", format!("/api/v1/log/entries/{index}"))]).into_response(),
+    }
+}
+
+async fn submit_v2(State(log): Log, Json(request): Json<Value>) -> Response {
+    let given = &request["hashedRekordRequestV002"];
+    let spec = json!({"data": {"algorithm": "SHA2_256", "digest": given["digest"]}, "signature": given["signature"]});
+    match log
+        .add(text(
+            &canonical(&json!({"apiVersion": "0.0.2", "kind": "hashedrekord", "spec": {"hashedRekordV002": spec}}))
+                .unwrap(),
+        ))
+        .await
+    {
+        Ok(entry) => {
+            let mut entry = json!(LogEntry { inclusion_promise: None, integrated_time: Default::default(), ..entry });
+            entry["kindVersion"] = json!({"kind": "hashedrekord", "version": "0.0.2"});
+            (StatusCode::CREATED, Json(entry)).into_response()
+        }
+        Err(index) => (StatusCode::CONFLICT, [("x-log-index", index.to_string())]).into_response(),
+    }
+}
+
+async fn consistency(State(log): Log, Query(sizes): Query<HashMap<String, u64>>) -> Json<Value> {
+    let ranges = merkle::consistency_ranges(sizes["firstSize"], sizes["lastSize"]);
+    Json(json!({"hashes": Tree::new(&log.store, sizes["lastSize"]).proof(ranges).await.unwrap()}))
+}
+
+#[test]
+fn both_versions_log_and_verify_online_and_offline() {
+    for version in [Version::V1, Version::V2] {
+        let work = Workspace::new();
+        let keys = KeyDirectory(work.path("rekor-keys")).open(Algorithm::P256).unwrap().log;
+        work.write("root.json", samebits_evidence::sigstore::trusted_root(&keys.trusted()).to_string());
+        let log = Arc::new(StandIn {
+            store: Store::folder(&work.path("rekor")),
+            keys: keys.clone(),
+            entries: Mutex::default(),
+            turn: Default::default(),
+        });
+        let router = Router::new()
+            .route("/api/v1/log/entries", post(submit_v1))
+            .route(
+                "/api/v1/log/entries/{id}",
+                get(async |State(log): Log, Path(id): Path<usize>| as_v1(&log.entries.lock().unwrap()[id - 1])),
+            )
+            .route(
+                "/api/v1/log",
+                get(async |State(log): Log| {
+                    Json(json!({"signedTreeHead": text(&log.store.read("checkpoint").await.unwrap().unwrap())}))
+                }),
+            )
+            .route("/api/v1/log/proof", get(consistency))
+            .route("/api/v2/log/entries", post(submit_v2))
+            .route(
+                "/api/v2/{*path}",
+                get(async |State(log): Log, Path(path): Path<String>| {
+                    log.store.read(&path).await.unwrap().ok_or(StatusCode::NOT_FOUND)
+                }),
+            );
+        let url = http::serve(router.with_state(log));
+
+        let rekor = format!("--rekor {url} --rekor-version {version}");
+        let line = work
+            .rebuild(0, &format!("{} {rekor} --rekor-root root.json", work.recipe("one", "echo 1 >$out", "1\n")))
+            .remove(0);
+        let gate = format!("samebits gate {} --trust samebits-out/keys/trust.json", str(&line["bundle"]));
+        work.sh(&format!("unshare --net {gate}; {gate} {rekor}; test ! -e samebits-out/log"));
+
+        let (key, client) =
+            (SigningKey::generate(Algorithm::P256).unwrap(), Rekor::new(&url, version, keys.trusted()).unwrap());
+        let envelope = Envelope::sign("text/plain", b"twice", &key).unwrap();
+        let [first, again] = [(); 2].map(|()| block_on(client.submit(&envelope, &key.public())).unwrap().log_index);
+        assert_eq!(first, again);
+        assert!(block_on(Rekor::new(&url, version, vec![]).unwrap().submit(&envelope, &key.public())).is_err());
+    }
+}

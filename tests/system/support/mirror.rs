@@ -1,0 +1,114 @@
+//! Signed Debian archives on loopback, filled by the real dpkg-buildpackage or by the machine's apt.
+
+use std::fmt::Write;
+
+use samebits_model::Sha256;
+
+use super::{Workspace, repository};
+
+/// Makes an OpenPGP key, and its keyring `archive.gpg`.
+pub fn make_archive_key(work: &Workspace) {
+    work.sh("mkdir -m 700 gnupg; gpg -q --batch --passphrase '' --quick-generate-key archive ed25519 sign never
+             gpg --export >archive.gpg; gpgconf --kill all");
+}
+
+/// The flags for the archive `mirror` of the workspace, whose builds use the machine's bookworm.
+pub fn mirror_flags(url: &str) -> String {
+    format!("--mirror {url} --keyring archive.gpg --build-mirror apt --build-suite bookworm")
+}
+
+pub struct Source<'a> {
+    pub name: &'a str,
+    pub version: &'a str,
+    pub script: String,
+    pub build_depends: &'a str,
+    /// Names, with `any` or `all`.
+    pub binaries: Vec<(&'a str, &'a str)>,
+}
+
+impl<'a> Source<'a> {
+    /// A package with one binary, whose build runs `tests/fixtures/scripts/SCRIPT.sh`.
+    pub fn new(name: &'a str, script: &str) -> Self {
+        let script = std::fs::read_to_string(repository(&format!("tests/fixtures/scripts/{script}.sh"))).unwrap();
+        Self { name, version: "1", script, build_depends: "make", binaries: vec![(name, "any")] }
+    }
+
+    /// Writes the source package into `directory`, and returns the path of its unpacked tree.
+    pub fn write(&self, work: &Workspace, directory: &str) -> String {
+        let Self { name, version, build_depends, .. } = self;
+        let (tree, who) = (format!("trees/{name}-{}", version.replace(':', "")), "Tests <tests@example.org>");
+        let mut control = format!(
+            "Source: {name}\nMaintainer: {who}\nSection: misc\nPriority: optional\nBuild-Depends: {build_depends}\nRules-Requires-Root: no\n"
+        );
+        for (binary, arch) in &self.binaries {
+            write!(control, "\nPackage: {binary}\nArchitecture: {arch}\nDescription: fixture\n").unwrap();
+        }
+        work.write(&format!("{tree}/debian/control"), control);
+        work.write(
+            &format!("{tree}/debian/changelog"),
+            format!(
+                "{name} ({version}) test; urgency=low\n\n  * Fixture.\n\n -- {who}  Mon, 01 Jan 2024 00:00:00 +0000\n"
+            ),
+        );
+        work.write(&format!("{tree}/debian/source/format"), "3.0 (native)\n");
+        work.write(&format!("{tree}/build.sh"), &self.script);
+        let (fixture, whole) = (repository("tests/fixtures/debian"), work.path(&tree));
+        work.sh(&format!(
+            "cp -p {fixture}/* {tree}/debian; mkdir -p {directory}; cd {directory}; dpkg-source --build {}",
+            whole.display()
+        ));
+        tree
+    }
+
+    /// Adds the source to `mirror/pool`, with the binaries that its publisher would have if the build said hello.
+    pub fn publish(&self, work: &Workspace) {
+        let tree = self.write(work, "mirror/pool");
+        work.sh(&format!("cd {tree}; echo 'echo hello >content' >build.sh; umask 022; dpkg-buildpackage -d -b --no-sign; mv ../*.deb ../../mirror/pool"));
+    }
+}
+
+/// Indexes `ROOT/pool` as `suite`, and signs it.
+pub fn index(work: &Workspace, root: &str, suite: &str) {
+    work.sh(&format!(
+        "cd {root}; main=dists/{suite}/main; mkdir -p $main/{{source,binary-amd64,debian-installer/binary-amd64}}
+         apt-ftparchive packages pool | gzip >$main/binary-amd64/Packages.gz
+         dpkg-scanpackages --type udeb pool | gzip >$main/debian-installer/binary-amd64/Packages.gz
+         apt-ftparchive sources pool | xz >$main/source/Sources.xz"
+    ));
+    sign(work, root, suite, "");
+}
+
+pub fn sign(work: &Workspace, root: &str, suite: &str, fields: &str) {
+    work.sh(&format!(
+        "cd {root}/dists/{suite}; rm -f InRelease; release=$(printf '{fields}'; apt-ftparchive -o APT::FTPArchive::Release::Codename={suite} release .)
+         gpg --clearsign --output InRelease <<<\"$release\"; gpgconf --kill all"
+    ));
+}
+
+/// A suite `test` that lists `count` packages and holds none.
+pub fn synthetic(work: &Workspace, count: usize) {
+    let stanza = |n| {
+        format!(
+            "Package: p{n}\nVersion: 1\nArchitecture: amd64\nFilename: pool/p{n}.deb\nSHA256: {}\n\n",
+            Sha256::of(format!("{n}"))
+        )
+    };
+    work.write("mirror/dists/test/main/binary-amd64/Packages", (0..count).map(stanza).collect::<String>());
+    work.write("mirror/dists/test/main/source/Sources", "");
+    sign(work, "mirror", "test", "");
+}
+
+/// Has the machine's apt fetch binary and source packages of bookworm, by name, into `directory`.
+pub fn fill(work: &Workspace, directory: &str, binaries: &str, sources: &str) {
+    let state = super::tools().join("apt");
+    work.sh(&format!(
+        "state={}; mkdir -p $state/lists/partial $state/none {directory}; cd {directory}; exec 9>$state/lock; flock 9
+         uri=$(apt-get indextargets --no-release-info --format '$(REPO_URI)' | grep '/debian/$' | sed -n 1p)
+         printf '%s [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg target=%s] %s bookworm main\\n' \
+             deb Packages $uri deb-src Sources $uri >$state/sources.list
+         apt() {{ apt-get -qq -o Dir::Etc::SourceList=$state/sources.list -o Dir::Etc::SourceParts=$state/none -o Dir::Cache=$state \
+             -o Dir::State::Lists=$state/lists -o Dir::State::status=/dev/null -o APT::Sandbox::User=root \"$@\"; }}
+         apt update; apt download {binaries}; [ -z '{sources}' ] || apt source --download-only {sources}",
+        state.display()
+    ));
+}
