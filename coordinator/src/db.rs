@@ -247,7 +247,7 @@ impl Tx {
             None => format!("value->>{index} AS {name}"),
         };
         let columns: Vec<_> = columns.split(' ').enumerate().map(column).collect();
-        let source = if self.postgres { "jsonb_array_elements(CAST($1 AS jsonb))" } else { "json_each($1)" };
+        let source = if self.postgres { "jsonb_array_elements(CAST($1 AS jsonb))" } else { "jsonb_each(jsonb($1))" };
         format!("SELECT {} FROM {source}", columns.join(", "))
     }
 

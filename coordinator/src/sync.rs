@@ -153,8 +153,10 @@ impl Coordinator {
         for (job, package, blocked) in &changed {
             refresh(&mut tx, campaign, job, package, *blocked).await?;
         }
-        for chunk in new.chunks(CHUNK) {
-            synced.jobs.extend(add(&mut tx, campaign, chunk, &inherited).await?);
+        let mut new = new.into_iter().peekable();
+        while new.peek().is_some() {
+            let chunk: Vec<_> = new.by_ref().take(CHUNK).collect();
+            synced.jobs.extend(add(&mut tx, campaign, &chunk, &inherited).await?);
         }
         let uri = redact(origin.uri.as_ref().unwrap_or(&listing.uri));
         let rows: Vec<_> =
@@ -248,8 +250,8 @@ async fn add(
             route,
             campaign.priority,
         ));
-        let json = serde_json::to_string(package)?;
-        packages.push((id, Sha256::of(&json).short(16), json));
+        let json = serde_json::value::to_raw_value(package)?;
+        packages.push((id, Sha256::of(json.get()).short(16), json));
         for (one, artifact_id) in package.artifacts.iter().zip(&mut artifact_ids) {
             let last = inherited.get(&format!("{suite}/{arch}/{}", one.name)).map_or("", String::as_str);
             artifacts.push((

@@ -95,19 +95,20 @@ pub struct StabilizeArgs {
 pub fn stabilize(args: StabilizeArgs) -> Result<Exit> {
     let (options, out) = (args.shared.options()?, &args.output);
     let context = || format!("cannot write {}", out.display());
-    let result = if out.metadata().is_ok_and(|existing| !existing.is_file()) {
-        samebits_compare::stabilize(&args.input, fs::File::create(out).with_context(context)?, &options, args.deep)?
+    // Hashing is a third of the work, so it is done only when the digest is printed.
+    let write = |file: &fs::File| match args.shared.json {
+        true => samebits_compare::stabilize(&args.input, file, &options, args.deep).map(Some),
+        false => samebits_compare::write_stabilized(&args.input, file, &options, args.deep).map(|_| None),
+    };
+    let result = if out.metadata().is_ok_and(|existing| !existing.is_file()) || out.starts_with("/dev/stdout") {
+        write(&fs::File::create(out).with_context(context)?)?
     } else {
         let (directory, mode) = (std::path::absolute(out)?.with_file_name(""), fs::Permissions::from_mode(0o666));
         let file = tempfile::Builder::new().permissions(mode).tempfile_in(directory).with_context(context)?;
-        let result = samebits_compare::stabilize(&args.input, file.as_file(), &options, args.deep)?;
+        let result = write(file.as_file())?;
         file.persist(out).with_context(context)?;
         result
     };
-    if args.shared.json {
-        say_json(&result)?;
-    } else if !out.starts_with("/dev") {
-        say(format_args!("{}  {}", result.sha256, out.display()));
-    }
+    result.as_ref().map(say_json).transpose()?;
     Ok(Exit::Yes)
 }

@@ -11,6 +11,8 @@ use crate::{Error, Limits};
 const CHUNK: u64 = 128 << 10;
 /// The most that is ever read into memory as one piece.
 pub const IN_MEMORY: u64 = 256 << 20;
+/// Below this many bytes, starting a thread costs more than it saves.
+pub const WORTH_A_THREAD: u64 = 512 << 10;
 const RATIO_GRACE: u64 = 16 << 20;
 
 #[derive(Clone)]
@@ -177,19 +179,25 @@ impl Scratch {
 
     /// Stores all that `decoder` gives, showing each piece to `inspect`.
     pub fn unpack(&mut self, what: &str, decoder: &mut dyn Read, mut inspect: impl FnMut(&[u8])) -> Result<Blob> {
-        let mut sink = self.appender()?;
+        let (mut sink, start) = (self.appender()?, self.unpacked);
         self.buffer.resize(CHUNK as usize, 0);
-        loop {
-            let len = match decoder.read(&mut self.buffer) {
-                Ok(0) => break,
-                Ok(len) => len,
-                Err(error) if error.raw_os_error().is_some() => return Err(error.into()),
-                Err(error) => return Err(ambiguous(format!("{what}: {error}"))),
-            };
-            self.check_room(len as u64)?;
-            self.unpacked += len as u64;
-            inspect(&self.buffer[..len]);
-            sink.write_all(&self.buffer[..len])?;
+        let mut pump = |out: &mut dyn Write, until: u64| {
+            while self.unpacked - start < until {
+                let len = match decoder.read(&mut self.buffer) {
+                    Ok(0) => return Ok(true),
+                    Ok(len) => len,
+                    Err(error) if error.raw_os_error().is_some() => return Err(error.into()),
+                    Err(error) => return Err(ambiguous(format!("{what}: {error}"))),
+                };
+                self.check_room(len as u64)?;
+                self.unpacked += len as u64;
+                inspect(&self.buffer[..len]);
+                out.write_all(&self.buffer[..len])?;
+            }
+            Ok(false)
+        };
+        if !pump(&mut sink, WORTH_A_THREAD)? {
+            crate::relay::relay(&mut sink, |out| pump(out, u64::MAX).map(drop))?;
         }
         Ok(self.keep(sink))
     }

@@ -50,13 +50,25 @@ pub struct Stabilized {
     pub passes: BTreeSet<String>,
 }
 
-/// Writes the stabilized form of `input`. With `deep`, members of source archives are stabilized too.
-pub fn stabilize(input: &Path, output: impl io::Write + Send, options: &Options, deep: bool) -> Result<Stabilized> {
+/// Writes the stabilized form of `input`, and returns the passes that made it. With `deep`, members of source
+/// archives are stabilized too.
+pub fn write_stabilized(
+    input: &Path,
+    mut output: impl io::Write + Send,
+    options: &Options,
+    deep: bool,
+) -> Result<BTreeSet<String>> {
     let blob = Blob::open(input, &options.limits)?;
     let mut stabilizer = Stabilizer::new(options, deep || options.rewrites_members(), blob.len());
+    relay::relay(&mut output, |out| stabilizer.write(&blob, out))?;
+    Ok(stabilizer.into_passes())
+}
+
+/// [`write_stabilized`], with the digest of what it wrote.
+pub fn stabilize(input: &Path, output: impl io::Write + Send, options: &Options, deep: bool) -> Result<Stabilized> {
     let mut sink = Hashing::new(output);
-    relay::relay(&mut sink, |out| stabilizer.write(&blob, out))?;
-    Ok(Stabilized { sha256: sink.finish().0, passes: stabilizer.into_passes() })
+    let passes = write_stabilized(input, &mut sink, options, deep)?;
+    Ok(Stabilized { sha256: sink.finish().0, passes })
 }
 
 /// The result of [`compare`].
@@ -64,7 +76,7 @@ pub fn stabilize(input: &Path, output: impl io::Write + Send, options: &Options,
 pub struct Compared {
     pub verdict: Verdict,
     pub causes: Vec<Cause>,
-    /// The passes applied to either file.
+    /// The passes applied to either file; none if a plain member already differs.
     pub passes: Vec<String>,
     pub sha256: [Sha256; 2],
     /// The digest that both files stabilize to, if there is one.
@@ -95,12 +107,12 @@ pub fn compare(a: &Path, b: &Path, options: &Options) -> Result<Compared> {
 
     result.verdict = Verdict::Different;
     let names = [a, b].map(|path| path.display().to_string());
-    let (mut explanation, mut causes) = explain::explain(&blobs, names, &options.limits)?;
-    for deep in [false, true] {
-        let both = std::thread::scope(|scope| {
-            let second = scope.spawn(|| stabilize(b, io::sink(), options, deep));
-            [stabilize(a, io::sink(), options, deep), second.join().unwrap_or_else(|e| std::panic::resume_unwind(e))]
-        });
+    let explain::Explained { mut explanation, mut causes, content_differs } =
+        explain::explain(&blobs, names, &options.limits)?;
+    // No pass but an opt-in one changes a plain file, so stabilizing could only confirm the difference.
+    let depths: &[bool] = if content_differs && !options.rewrites_members() { &[] } else { &[false, true] };
+    for &deep in depths {
+        let both = relay::both([a, b], |path| stabilize(path, io::sink(), options, deep));
         match both {
             [Ok(first), Ok(second)] => {
                 result.passes = first.passes.union(&second.passes).cloned().collect();

@@ -18,6 +18,11 @@ fn hash<D: Digest>(content: &Blob) -> Result<Vec<u8>> {
     Ok(hasher.finalize().to_vec())
 }
 
+/// Whether a member of this name may be one that only describes the others.
+pub fn is_manifest(name: &str) -> bool {
+    ["md5sums", ".dist-info/RECORD", ".MTREE"].iter().any(|ending| name.ends_with(ending))
+}
+
 /// The position of a wheel's own RECORD. Vendored ones lie deeper and are ordinary files.
 pub fn find_record(entries: &[Entry]) -> Result<Option<usize>> {
     let is_record =
@@ -64,14 +69,8 @@ impl Record {
             require!(actual == **claim, "wheel: RECORD gives a false hash for {:?}", entries[*index].shown());
             Ok(())
         };
-        std::thread::scope(|scope| {
-            let odd = scope.spawn(|| claims.iter().skip(1).step_by(2).try_for_each(check));
-            claims
-                .iter()
-                .step_by(2)
-                .try_for_each(check)
-                .and(odd.join().unwrap_or_else(|e| std::panic::resume_unwind(e)))
-        })?;
+        let halves = crate::relay::both([0, 1], |first| claims.iter().skip(first).step_by(2).try_for_each(check));
+        halves.into_iter().collect::<Result<()>>()?;
         Ok(Self(rows))
     }
 

@@ -1,4 +1,4 @@
-//! Moves writing to a second thread, so that output is hashed and saved while more is produced.
+//! Puts a second core to work.
 
 use std::io::{self, Write};
 use std::sync::mpsc::{SyncSender, sync_channel};
@@ -7,6 +7,7 @@ use crate::error::Result;
 
 const PIECE: usize = 256 << 10;
 
+/// Moves writing to a second thread, so that output is saved while more is produced.
 pub fn relay(sink: &mut (impl Write + Send), produce: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
     let (sender, pieces) = sync_channel::<Vec<u8>>(4);
     std::thread::scope(|scope| {
@@ -38,4 +39,12 @@ impl Write for Pipe {
         let piece = std::mem::replace(&mut self.piece, Vec::with_capacity(PIECE));
         self.sender.send(piece).map_err(|_| io::ErrorKind::BrokenPipe.into())
     }
+}
+
+/// Does the same work on two values at once.
+pub fn both<T: Send, R: Send>([first, second]: [T; 2], work: impl Fn(T) -> R + Sync) -> [R; 2] {
+    std::thread::scope(|scope| {
+        let other = scope.spawn(|| work(second));
+        [work(first), other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))]
+    })
 }

@@ -44,7 +44,7 @@ pub fn classify(name: &str, data: [&[u8]; 2], changes: &Changes) -> BTreeSet<Cau
         return [Cause::Order].into();
     }
     // These lists only repeat what the members they describe already show.
-    if name.ends_with("md5sums") || name.ends_with(".dist-info/RECORD") || name == ".MTREE" {
+    if crate::manifest::is_manifest(name) {
         return BTreeSet::new();
     }
 

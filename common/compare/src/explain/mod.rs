@@ -9,11 +9,11 @@ use std::collections::{BTreeSet, HashMap};
 use samebits_model::Cause;
 use serde::Serialize;
 
-use crate::blob::{Blob, IN_MEMORY, Scratch};
+use crate::blob::{Blob, IN_MEMORY, Scratch, WORTH_A_THREAD};
 use crate::entry::{Archive, Entry, Kind};
 use crate::error::{Error, Result};
 use crate::format::{self, Opened, codec::Codec};
-use crate::{Limits, elf};
+use crate::{Limits, elf, manifest::is_manifest};
 
 /// Bytes of diff text after which further differences are only named.
 const REPORT_BUDGET: usize = 8 << 20;
@@ -36,25 +36,39 @@ impl Difference {
     }
 }
 
-pub fn explain(blobs: &[Blob; 2], names: [String; 2], limits: &Limits) -> Result<(Difference, BTreeSet<Cause>)> {
+pub struct Explained {
+    pub explanation: Difference,
+    pub causes: BTreeSet<Cause>,
+    /// Whether some file that is neither an archive nor a manifest differs.
+    pub content_differs: bool,
+}
+
+pub fn explain(blobs: &[Blob; 2], names: [String; 2], limits: &Limits) -> Result<Explained> {
     let scratch = blobs.each_ref().map(|blob| Scratch::new(limits, blob.len()));
-    let mut walk = Walk { scratch, causes: BTreeSet::new(), spent: 0 };
+    let mut walk = Walk { scratch, causes: BTreeSet::new(), spent: 0, content_differs: false };
     let [source1, source2] = names;
     let root = walk.files("", blobs.each_ref(), 0)?;
-    Ok((Difference { source1, source2, ..root }, walk.causes))
+    Ok(Explained {
+        explanation: Difference { source1, source2, ..root },
+        causes: walk.causes,
+        content_differs: walk.content_differs,
+    })
 }
 
 struct Walk {
     scratch: [Scratch; 2],
     causes: BTreeSet<Cause>,
     spent: usize,
+    content_differs: bool,
 }
 
 impl Walk {
     /// Explains two files that are known to differ.
     fn files(&mut self, name: &str, [a, b]: [&Blob; 2], depth: u32) -> Result<Difference> {
         let mut node = Difference::named(name);
-        match [format::open(a, &mut self.scratch[0], depth), format::open(b, &mut self.scratch[1], depth)] {
+        let [first, second] = &mut self.scratch;
+        let (sides, open) = ([(a, first), (b, second)], |(blob, scratch)| format::open(blob, scratch, depth));
+        match if a.len() > WORTH_A_THREAD { crate::relay::both(sides, open) } else { sides.map(open) } {
             [Ok(Opened::Compressed(x)), Ok(Opened::Compressed(y))] => {
                 let gzip = (x.codec, y.codec) == (Codec::Gzip, Codec::Gzip);
                 let same_inside = x.inner.same_bytes(&y.inner)?;
@@ -72,6 +86,7 @@ impl Walk {
                 self.archives(&mut node, [&x, &y], depth + 1)?;
             }
             opened => {
+                self.content_differs |= matches!(opened, [Ok(Opened::Plain), Ok(Opened::Plain)]) && !is_manifest(name);
                 for (side, result) in ["first", "second"].into_iter().zip(opened) {
                     match result {
                         Err(Error::Ambiguous(why)) => {

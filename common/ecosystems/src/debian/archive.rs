@@ -161,8 +161,13 @@ impl<'a> Archive<'a> {
                 };
                 let plain = cache.temp_file()?;
                 let (packed, mut out) = (io::BufReader::new(fs::File::open(packed)?), plain.reopen()?);
-                tokio::task::spawn_blocking(move || io::copy(&mut samebits_compare::decompressor(packed)?, &mut out))
-                    .await??;
+                let unpack = move || {
+                    io::copy(
+                        &mut io::BufReader::with_capacity(1 << 20, samebits_compare::decompressor(packed)?),
+                        &mut out,
+                    )
+                };
+                tokio::task::spawn_blocking(unpack).await??;
                 let (sha256, path) = cache.adopt(plain.path(), None).await?;
                 cache.remember(question, sha256)?;
                 return Ok(Some(Index { sha256, path }));

@@ -68,7 +68,14 @@ impl<'a> Stanza<'a> {
 }
 
 /// Visits each stanza of an index, holding a megabyte at a time.
-pub fn each_stanza(path: &Path, mut visit: impl FnMut(&Stanza) -> Result<()>) -> Result<()> {
+pub fn each_stanza(path: &Path, visit: impl FnMut(&Stanza) -> Result<()>) -> Result<()> {
+    each_stanza_naming(path, &[], visit)
+}
+
+/// [`each_stanza`], but unless `names` is empty it parses only stanzas whose `Package` or `Source` is one of them.
+pub fn each_stanza_naming(path: &Path, names: &[String], mut visit: impl FnMut(&Stanza) -> Result<()>) -> Result<()> {
+    let alternatives: Vec<_> = names.iter().map(|name| regex::escape(name)).collect();
+    let wanted = regex::Regex::new(&format!(r"(?m)^(?:Package|Source): +(?:{})(?: |$)", alternatives.join("|")))?;
     let (mut file, mut buffer) = (File::open(path)?, vec![]);
     loop {
         let done = (&mut file).take(1 << 20).read_to_end(&mut buffer)? == 0;
@@ -79,6 +86,7 @@ pub fn each_stanza(path: &Path, mut visit: impl FnMut(&Stanza) -> Result<()>) ->
         };
         let text =
             str::from_utf8(&buffer[..whole]).map_or_else(|_| String::from_utf8_lossy(&buffer[..whole]), Into::into);
+        let text = if names.is_empty() { text } else { stanzas_around(&text, &wanted).into() };
         for paragraph in deb822_fast::borrowed::iter_paragraphs_borrowed(&text) {
             let stanza = Stanza(paragraph.map_err(|error| anyhow!("malformed index: {error}"))?);
             visit(&stanza)
@@ -89,6 +97,16 @@ pub fn each_stanza(path: &Path, mut visit: impl FnMut(&Stanza) -> Result<()>) ->
         }
         buffer.drain(..whole);
     }
+}
+
+fn stanzas_around(text: &str, wanted: &regex::Regex) -> String {
+    let (mut stanzas, mut end) = (String::new(), 0);
+    while let Some(found) = wanted.find_at(text, end) {
+        let start = text[..found.start()].rfind("\n\n").map_or(0, |at| at + 2);
+        end = text[found.end()..].find("\n\n").map_or(text.len(), |at| found.end() + at + 2);
+        stanzas += &text[start..end];
+    }
+    stanzas
 }
 
 /// Every package that a relation field mentions, whatever its version, architecture or profile.

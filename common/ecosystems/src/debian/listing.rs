@@ -7,7 +7,7 @@ use samebits_model::{Arch, Artifact, Package, RemoteFile, config::read_text};
 
 use super::archive::{Archive, Deb, Index};
 use super::buildinfo::BuildInfo;
-use super::control::{binnmu_suffix, each_stanza, pool_directory};
+use super::control::{binnmu_suffix, each_stanza_naming, pool_directory};
 use crate::{Context, Listing, Selection};
 
 /// Details: the source's version, where it is not the build's.
@@ -28,86 +28,80 @@ pub async fn list(context: &Context<'_>, selection: &Selection) -> Result<Listin
         let mut components = vec!["main".to_owned(), component.clone()];
         components.dedup();
         let archive = Archive::published(context, &selection.suite, &components).await?;
-        let mut binaries = vec![];
-        for &arch in &selection.targets {
-            let path = |part: &str, name: &str| format!("{component}/{part}binary-{name}/Packages");
-            let index = archive.index(&path("", arch.debian()), arch).await?;
-            binaries.push((
-                arch,
-                index.with_context(|| format!("{} has no {}", selection.suite, path("", arch.debian())))?,
-            ));
-            binaries.extend(
-                archive.index(&path("debian-installer/", arch.debian()), arch).await?.map(|index| (arch, index)),
-            );
-        }
-        let sources = archive.index(&format!("{component}/source/Sources"), first).await?;
+        let builds = async {
+            let (binaries, selection, component) =
+                (binary_indexes(&archive, selection, component).await?, selection.clone(), component.clone());
+            tokio::task::spawn_blocking(move || group(&selection, &component, &binaries)).await?
+        };
+        let path = format!("{component}/source/Sources");
+        let (mut builds, sources) = tokio::try_join!(builds, archive.index(&path, first))?;
         let sources = sources.with_context(|| format!("{} has no Sources index for {component}", selection.suite))?;
-        let (selection, component) = (selection.clone(), component.clone());
-        packages
-            .extend(tokio::task::spawn_blocking(move || group(&selection, &component, &binaries, &sources)).await??);
+        let few = !selection.names.is_empty();
+        let builds =
+            tokio::task::spawn_blocking(move || attach_sources(&mut builds, &sources, few).map(|()| builds)).await??;
+        packages = if packages.is_empty() { builds } else { packages.into_iter().chain(builds).collect() };
         uri = archive.uri;
     }
     Ok(Listing { uri, packages })
 }
 
-type SourceFiles = HashMap<(String, String), Vec<RemoteFile>>;
-
-fn source_files(index: &Index) -> Result<SourceFiles> {
-    let mut files = HashMap::new();
-    each_stanza(&index.path, |stanza| {
-        let key = (stanza.require("Package")?.to_owned(), stanza.require("Version")?.to_owned());
-        files.insert(key, stanza.files_in(stanza.require("Directory")?)?);
-        Ok(())
-    })?;
-    Ok(files)
+async fn binary_indexes(archive: &Archive<'_>, selection: &Selection, component: &str) -> Result<Vec<(Arch, Index)>> {
+    let mut indexes = vec![];
+    for &arch in &selection.targets {
+        let [debs, udebs] =
+            ["", "debian-installer/"].map(|part| format!("{component}/{part}binary-{}/Packages", arch.debian()));
+        indexes.push((
+            arch,
+            archive.index(&debs, arch).await?.with_context(|| format!("{} has no {debs}", selection.suite))?,
+        ));
+        indexes.extend(archive.index(&udebs, arch).await?.map(|index| (arch, index)));
+    }
+    Ok(indexes)
 }
 
-fn group(selection: &Selection, component: &str, binaries: &[(Arch, Index)], sources: &Index) -> Result<Vec<Package>> {
-    let mut builds = BTreeMap::<(String, String, Option<Arch>), Package>::new();
-    let sources = std::thread::scope(|scope| {
-        let sources = scope.spawn(|| source_files(sources));
-        for (target, index) in binaries {
-            each_stanza(&index.path, |stanza| {
-                let (deb, (name, source_version)) = (Deb::of(stanza)?, stanza.source()?);
-                let version = format!("{source_version}{}", binnmu_suffix(&deb.version, source_version));
-                let arch = (deb.arch != "all").then_some(*target);
-                let package = builds.entry((name.to_owned(), version.clone(), arch)).or_insert_with(|| {
-                    let mut details = BTreeMap::new();
-                    details.extend(
-                        (version != source_version).then(|| (SOURCE_VERSION.to_owned(), source_version.to_owned())),
-                    );
-                    details.extend(
-                        (arch.is_none() && *target != Arch::X86_64)
-                            .then(|| (LISTED_FOR.to_owned(), target.to_string())),
-                    );
-                    let (suite, component, name) = (selection.suite.clone(), component.to_owned(), name.to_owned());
-                    Package {
-                        suite,
-                        component,
-                        name,
-                        version,
-                        arch,
-                        artifacts: Vec::with_capacity(1),
-                        sources: vec![],
-                        details,
-                    }
+/// The builds of the selected sources and binaries, sorted by name.
+fn group(selection: &Selection, component: &str, binaries: &[(Arch, Index)]) -> Result<Vec<Package>> {
+    // A binary's name stands for its whole build, so its source is looked up first.
+    let mut names = selection.names.clone();
+    for (_, index) in binaries.iter().filter(|_| !selection.names.is_empty()) {
+        each_stanza_naming(&index.path, &selection.names, |stanza| {
+            stanza.source().map(|(name, _)| names.push(name.to_owned()))
+        })?;
+    }
+    let (mut packages, mut positions) = (Vec::<Package>::new(), HashMap::new());
+    for (target, index) in binaries {
+        each_stanza_naming(&index.path, &names, |stanza| {
+            let (deb, (name, source_version)) = (Deb::of(stanza)?, stanza.source()?);
+            let version = format!("{source_version}{}", binnmu_suffix(&deb.version, source_version));
+            let arch = (deb.arch != "all").then_some(*target);
+            let position = *positions.entry((format!("{name} {version}"), arch)).or_insert(packages.len());
+            if position == packages.len() {
+                let mut details = BTreeMap::new();
+                details.extend(
+                    (version != source_version).then(|| (SOURCE_VERSION.to_owned(), source_version.to_owned())),
+                );
+                details.extend(
+                    (arch.is_none() && *target != Arch::X86_64).then(|| (LISTED_FOR.to_owned(), target.to_string())),
+                );
+                let (suite, component, name) = (selection.suite.clone(), component.to_owned(), name.to_owned());
+                packages.push(Package {
+                    suite,
+                    component,
+                    name,
+                    version,
+                    arch,
+                    artifacts: Vec::with_capacity(1),
+                    sources: vec![],
+                    details,
                 });
-                let file = deb.file_name();
-                if !package.artifacts.iter().any(|known| known.file == file) {
-                    package.artifacts.push(Artifact {
-                        name: deb.name,
-                        version: deb.version,
-                        file,
-                        published: deb.file,
-                    });
-                }
-                Ok(())
-            })?;
-        }
-        sources.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })?;
-
-    let mut packages: Vec<_> = builds.into_values().collect();
+            }
+            let (file, artifacts) = (deb.file_name(), &mut packages[position].artifacts);
+            if !artifacts.iter().any(|known| known.file == file) {
+                artifacts.push(Artifact { name: deb.name, version: deb.version, file, published: deb.file });
+            }
+            Ok(())
+        })?;
+    }
     if !selection.names.is_empty() {
         let is_source = |name: &String| packages.iter().any(|package| package.name == *name);
         let binary_names: Vec<_> = selection.names.iter().filter(|name| !is_source(name)).collect();
@@ -116,11 +110,24 @@ fn group(selection: &Selection, component: &str, binaries: &[(Arch, Index)], sou
                 || package.artifacts.iter().any(|one| binary_names.contains(&&one.name))
         });
     }
-    for package in &mut packages {
-        let version = package.details.get(SOURCE_VERSION).unwrap_or(&package.version);
-        package.sources = sources.get(&(package.name.clone(), version.clone())).cloned().unwrap_or_default();
-    }
+    packages.sort_unstable_by(|a, b| (&a.name, &a.version, a.arch).cmp(&(&b.name, &b.version, b.arch)));
     Ok(packages)
+}
+
+/// `packages` must be sorted by name. With `few`, the stanzas of other sources are not parsed.
+fn attach_sources(packages: &mut [Package], index: &Index, few: bool) -> Result<()> {
+    let names: Vec<_> = packages.iter().filter(|_| few).map(|package| package.name.clone()).collect();
+    each_stanza_naming(&index.path, &names, |stanza| {
+        let (name, version) = (stanza.require("Package")?, stanza.require("Version")?);
+        let first = packages.partition_point(|package| &*package.name < name);
+        for package in packages[first..].iter_mut().take_while(|package| package.name == name) {
+            if package.details.get(SOURCE_VERSION).unwrap_or(&package.version) == version {
+                package.sources = stanza.files_in(stanza.require("Directory")?)?;
+                package.sources.shrink_to_fit();
+            }
+        }
+        Ok(())
+    })
 }
 
 /// The one build that a buildinfo file records. Its hashes stand in for those of an index.
