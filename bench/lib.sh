@@ -1,0 +1,34 @@
+# shellcheck shell=bash
+# Shared by the benchmarks. Each builds the release binary, works in a scratch directory, and prints what it measured.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+. "$root/scripts/lib.sh"
+need_packages hyperfine time
+cargo build --quiet --release --locked --manifest-path "$root/Cargo.toml" --workspace --bins --examples
+PATH=${CARGO_TARGET_DIR:-$root/target}/release:${CARGO_TARGET_DIR:-$root/target}/release/examples:$PATH
+work=$(mktemp -d)
+chmod 755 "$work"
+started=()
+trap 'for group in "${started[@]}"; do kill -KILL -- "-$group" 2>/dev/null || true; done; rm -rf "$work"' EXIT
+cd "$work"
+
+# Starts a server in a process group of its own, to be killed at the end.
+background() {
+    setsid "$@" >>servers.log 2>&1 &
+    started+=($!)
+    disown
+}
+
+# The median wall time of a command, in seconds.
+median() {
+    hyperfine --style none --ignore-failure --export-csv times.csv --command-name c "$@" 2>/dev/null
+    awk -F, 'NR == 2 { printf "%.3f", $4 }' times.csv
+}
+
+ratio() { awk "BEGIN { printf \"%.2f\", $1 / $2 }"; }
+
+# The machine's Debian mirror.
+debian_mirror() {
+    # shellcheck disable=SC2016
+    apt-get indextargets --no-release-info --format '$(REPO_URI)' | grep '/debian/$' | sed -n 1p
+}
