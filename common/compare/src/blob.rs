@@ -239,3 +239,28 @@ impl Write for Appender {
         Ok(())
     }
 }
+
+/// Reads small, nearby ranges of a blob with few system calls.
+pub struct Window<'a> {
+    blob: &'a Blob,
+    start: u64,
+    bytes: Vec<u8>,
+}
+
+impl<'a> Window<'a> {
+    const SIZE: u64 = 16 << 10;
+
+    pub fn new(blob: &'a Blob) -> Self {
+        Self { blob, start: 0, bytes: vec![] }
+    }
+
+    pub fn get(&mut self, offset: u64, len: u64) -> Result<&[u8]> {
+        if offset < self.start || offset.saturating_add(len) > self.start + self.bytes.len() as u64 {
+            let wanted = self.blob.slice(offset, len)?;
+            self.bytes.resize(len.max(Self::SIZE.min(self.blob.len - offset)) as usize, 0);
+            self.blob.file.read_exact_at(&mut self.bytes, wanted.offset)?;
+            self.start = offset;
+        }
+        Ok(&self.bytes[(offset - self.start) as usize..][..len as usize])
+    }
+}

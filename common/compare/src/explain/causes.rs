@@ -49,8 +49,14 @@ pub fn classify(name: &str, data: [&[u8]; 2], changes: &Changes) -> BTreeSet<Cau
     }
 
     let mut causes = BTreeSet::new();
-    let mut rest =
-        if changes.is_text { changes.only.each_ref() } else { sides.each_ref() }.map(|lines| lines.join("\n"));
+    // A package's size follows from its files, too.
+    let join = |lines: &Vec<String>| {
+        lines.iter().filter(|line| !line.starts_with("Installed-Size: ")).cloned().collect::<Vec<_>>().join("\n")
+    };
+    let mut rest = if changes.is_text { changes.only.each_ref() } else { sides.each_ref() }.map(join);
+    if changes.is_text && rest == ["", ""] {
+        return causes;
+    }
     for (cause, sign) in SIGNS.iter() {
         let [ours, theirs] = rest.each_ref().map(|text| sign.find_iter(text).map(|found| found.as_str()));
         if ours.ne(theirs) {

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use super::is_inert;
-use crate::blob::{Blob, Scratch};
+use crate::blob::{Blob, Scratch, Window};
 use crate::entry::{Archive, Entry, Format, Kind, Owner, Rare};
 use crate::error::{Result, ambiguous, require};
 
@@ -35,8 +35,9 @@ struct Pending {
 
 pub fn read(blob: &Blob, scratch: &mut Scratch) -> Result<Archive> {
     let (mut entries, mut pending, mut at) = (Vec::<Entry>::new(), Pending::default(), 0);
+    let (mut window, mut header) = (Window::new(blob), [0; 512]);
     loop {
-        let header: [u8; 512] = blob.array(at)?;
+        header.copy_from_slice(window.get(at, 512)?);
         let announced = pending.records.is_some() || pending.name.is_some() || pending.link.is_some();
         if header == [0; 512] {
             require!(!announced, "tar: an extended header describes no member");
@@ -48,16 +49,16 @@ pub fn read(blob: &Blob, scratch: &mut Scratch) -> Result<Archive> {
         let (mut size, flag) = (number(&header[124..136])?, header[156]);
         if matches!(flag, b'x' | b'g' | b'L' | b'K') {
             require!(size <= EXTENSION_LIMIT, "tar: an extended header of {size} bytes");
-            let data = blob.slice(at + 512, size)?.read_all()?;
+            let data = window.get(at + 512, size)?;
             let repeated = match flag {
-                b'x' => pending.records.replace(records(&data)?).is_some(),
-                b'L' => pending.name.replace(text(&data)?.to_vec()).is_some(),
-                b'K' => pending.link.replace(text(&data)?.to_vec()).is_some(),
+                b'x' => pending.records.replace(records(data)?).is_some(),
+                b'L' => pending.name.replace(text(data)?.to_vec()).is_some(),
+                b'K' => pending.link.replace(text(data)?.to_vec()).is_some(),
                 _ => {
                     scratch.count_entries(1)?;
                     let harmless = |key: &Vec<u8>| key == b"comment" || TIMES.contains(&&key[..]);
                     require!(
-                        is_inert(&data) && records(&data)?.keys().all(harmless),
+                        is_inert(data) && records(data)?.keys().all(harmless),
                         "tar: a global header that only some readers apply"
                     );
                     announced
@@ -72,7 +73,7 @@ pub fn read(blob: &Blob, scratch: &mut Scratch) -> Result<Archive> {
             entries.push(entry);
         }
         at += 512 + size;
-        require_zeros(&blob.slice(at, size.wrapping_neg() % 512)?.read_all()?, "data hidden in padding")?;
+        require_zeros(window.get(at, size.wrapping_neg() % 512)?, "data hidden in padding")?;
         at = at.next_multiple_of(512);
     }
 }
