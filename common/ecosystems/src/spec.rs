@@ -25,7 +25,7 @@ impl FromStr for Spec {
             ecosystem == Ecosystem::Recipe || (ecosystem == Ecosystem::Debian && rest.ends_with(".buildinfo"));
         let (suite, component, name) = match (ecosystem, &parts[..]) {
             (Ecosystem::Recipe, _) => (crate::recipe::SUITE, "main", rest),
-            _ if is_file => ("buildinfo", "main", rest),
+            _ if is_file => (crate::debian::NO_SUITE, "main", rest),
             (Ecosystem::Debian, &[suite, name]) => (suite, "main", name),
             (Ecosystem::Debian, &[suite, component, name]) => (suite, component, name),
             (Ecosystem::Pypi, &[name]) => (crate::pypi::SUITE, "main", name),

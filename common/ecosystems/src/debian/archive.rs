@@ -93,6 +93,8 @@ impl<'a> Archive<'a> {
 
     /// The origin's own archive.
     pub async fn published(context: &'a Context<'a>, suite: &str, components: &[String]) -> Result<Self> {
+        let below = context.origin.build_suite.as_deref().unwrap_or(super::DEFAULT_SUITE);
+        let suite = if suite == super::NO_SUITE { below } else { suite };
         Self::new(context, (context.origin.mirror.as_deref(), context.origin.keyring.as_deref()), suite, components)
             .await
     }

@@ -22,6 +22,11 @@ pub(crate) use suite::with_packages;
 
 use crate::{Backend, Context, Listing, Request, Selection};
 
+/// The suite in the results of a buildinfo file, which names none.
+pub(crate) const NO_SUITE: &str = "buildinfo";
+/// The suite of builder images, where nothing names another.
+const DEFAULT_SUITE: &str = "bookworm";
+
 pub(crate) struct Debian;
 
 #[async_trait]

@@ -7,9 +7,9 @@ use samebits_model::{Arch, BaseImage, Ecosystem, Environment, Input, Layer, Mate
 
 use super::archive::{Archive, Deb, Index};
 use super::control::{Stanza, each_stanza, mentioned};
+use super::{DEFAULT_SUITE, NO_SUITE};
 use crate::{Context, Prober, input};
 
-const DEFAULT_SUITE: &str = "bookworm";
 const OVERLAYS: [&str; 6] = ["-debug", "-security", "-proposed-updates", "-updates", "-backports-sloppy", "-backports"];
 const RESOLVER_FIELDS: [&str; 15] = [
     "Package",
@@ -31,13 +31,13 @@ const RESOLVER_FIELDS: [&str; 15] = [
 
 /// Whether the package's own suite is no place to look for build dependencies.
 pub(super) fn is_build_mirror_only(package: &Package) -> bool {
-    package.suite.ends_with("-debug") || package.suite == "buildinfo"
+    package.suite.ends_with("-debug") || package.suite == NO_SUITE
 }
 
 /// The archive that the base image comes from. For an overlay such as `bookworm-security` that is the suite below.
 pub(super) async fn base_archive<'a>(context: &'a Context<'a>, package: Option<&Package>) -> Result<Archive<'a>> {
     let origin = context.origin;
-    let own = package.map(|package| &*package.suite).filter(|suite| *suite != "buildinfo");
+    let own = package.map(|package| &*package.suite).filter(|suite| *suite != NO_SUITE);
     let below =
         own.map(|suite| OVERLAYS.iter().fold(suite, |suite, overlay| suite.strip_suffix(overlay).unwrap_or(suite)));
     let below = below.map(|suite| if suite == "experimental" { "unstable" } else { suite });
