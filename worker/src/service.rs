@@ -1,6 +1,7 @@
 //! The worker's side of the protocol: claim, acknowledge, keep the lease, report.
 
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
@@ -14,6 +15,7 @@ use samebits_queue::{Delivery, Queue, Transport};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
+const FAULTS_BEFORE_REST: u32 = 3;
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 
 /// Does the work of a job.
@@ -41,12 +43,18 @@ struct Running {
     service: Service,
     attempts: Mutex<HashMap<Attempt, CancellationToken>>,
     tasks: TaskTracker,
+    faults_in_a_row: AtomicU32,
 }
 
 impl Service {
     /// Works until drained or aborted. It outlasts any outage of the broker.
     pub async fn run(self) {
-        let this = Arc::new(Running { service: self, attempts: Mutex::default(), tasks: TaskTracker::new() });
+        let this = Arc::new(Running {
+            service: self,
+            attempts: Mutex::default(),
+            tasks: TaskTracker::new(),
+            faults_in_a_row: AtomicU32::new(0),
+        });
         let work = async {
             this.take_jobs().await;
             this.tasks.close();
@@ -154,9 +162,19 @@ impl Running {
         self.tasks.spawn(async move {
             stop.run_until_cancelled(this.work(&job)).await;
             this.attempts().remove(&job.attempt);
+            this.rest().await;
             drop(slot);
         });
         delivery.ack().await.map(|()| true)
+    }
+
+    /// A worker with a broken engine or disk fails fast, and would use up the retries of every job in the queue.
+    async fn rest(&self) {
+        let Service { drain, abort, .. } = &self.service;
+        if let Some(excess) = self.faults_in_a_row.load(Ordering::Relaxed).checked_sub(FAULTS_BEFORE_REST) {
+            let pause = tokio::time::sleep(Duration::from_secs(1 << excess.min(6)));
+            drain.run_until_cancelled(abort.run_until_cancelled(pause)).await;
+        }
     }
 
     async fn work(&self, job: &Job) {
@@ -175,6 +193,13 @@ impl Running {
                 Some(Err(_)) => fault("the worker panicked"),
                 None => fault("the worker was stopped"),
             };
+        match &outcome {
+            Outcome::Fault(message) => {
+                tracing::info!(job = job.attempt.job, "fault: {message}");
+                self.faults_in_a_row.fetch_add(1, Ordering::Relaxed);
+            }
+            _ => self.faults_in_a_row.store(0, Ordering::Relaxed),
+        }
         let report = Report {
             attempt: job.attempt.clone(),
             worker: info.name.clone(),

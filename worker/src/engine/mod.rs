@@ -41,7 +41,7 @@ impl Engine {
             let arch = docker.version().await?.arch.unwrap_or_default().parse()?;
             anyhow::Ok(Self { docker, owner: owner.to_owned(), chores: TaskTracker::new(), arch })
         };
-        connect.await.context("cannot reach the container engine; start Docker or Podman, or set DOCKER_HOST")
+        connect.await.context("cannot reach the container engine; start Docker, or set DOCKER_HOST")
     }
 
     /// The ID and size of a local image.
