@@ -60,6 +60,19 @@ fn campaign_errors_name_file_and_line() {
     work.sh(&format!("samebits campaign check {}/*.toml", repository("deploy/campaigns")));
 }
 
+/// The fixture holds keys, a tree and its database, as release 0.1 wrote them. It never changes.
+#[test]
+fn what_the_first_release_stored_still_opens() {
+    let work = Workspace::new();
+    work.sh(&format!(
+        "tar -xf {}; cp -r samebits-out/keys/trust.json samebits-out/log/checkpoint .",
+        repository("tests/fixtures/stored-0.1.tar.xz")
+    ));
+    work.rebuild(0, &work.recipe("new", "echo 1 >$out", "1\n"));
+    assert!(work.sh("samebits verify --trust trust.json --since checkpoint").contains("2 results"));
+    work.sh("samebits gate samebits-out/bundles/recipe/old.bin/* --trust trust.json --online samebits-out");
+}
+
 #[test]
 fn imported_keys_sign_and_rotated_ones_still_verify() {
     let work = Workspace::new();

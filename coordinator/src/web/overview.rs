@@ -43,7 +43,7 @@ async fn suite_row(app: &Coordinator, view: &SuiteView) -> Reply<Markup> {
         td { @if let Some(share) = share(counts) { (format!("{:.1}%", (share * 10.0).floor() / 10.0)) } }
         td {
             div.bar { @for (name, count) in counts { span class=(name) style={ "flex:" (count) } {} } }
-            @for (name, count) in counts { a href={ (search) "&status=" (name) } { (count) " " (name) } " \u{2002}" }
+            @for (name, count) in counts { a href={ (search) "&status=" (name) } { (count) " " (name) } " " }
         }
         td { svg.trend viewBox="0 0 150 36" role="img" aria-label={ "Reproducible share over " (shares.len()) " days" } {
             polyline points=(points.iter().map(|(x, y)| format!("{x:.1},{y:.1} ")).collect::<String>()) {}
