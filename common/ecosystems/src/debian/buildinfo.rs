@@ -75,7 +75,9 @@ impl BuildInfo {
             build_path,
             build_date: date.map(|date| date.to_utc()),
             // From 13.3 on, base-files ships the links itself and dpkg no longer mentions them.
-            merged_usr: stanza.folded("Build-Tainted-By").contains("merged-usr") || base_files >= "13.3".parse()?,
+            merged_usr: stanza.folded("Build-Tainted-By").contains("merged-usr")
+                || installed.iter().any(|one| one.name == "usrmerge")
+                || base_files >= "13.3".parse()?,
             files: stanza.files("Checksums-Sha256")?,
             installed,
             environment: stanza.lines("Environment").filter_map(variable).collect(),
