@@ -107,7 +107,12 @@ fn the_recorded_environment_reproduces_what_the_suite_no_longer_does() {
         line["verdict"] == "identical" && line["notes"] == serde_json::json!([]) && files.troubles_left() == 0,
         "{line}"
     );
-    assert!(work.read(str(&line["log"])).contains("installed packages are exactly the recorded ones"));
+    let image =
+        work.sh(&format!("grep -oP 'samebits-env@\\Ksha256:\\w+' {}/build_provenance.json", str(&line["bundle"])));
+    let installed = work.sh(&format!(
+        "docker run --rm --network none --entrypoint dpkg-query {image} -Wf '${{Package}} (= ${{Version}})\\n' | sort"
+    ));
+    assert_eq!(installed, work.sh("grep -oP '^ \\K\\S+ \\(= [^)]+\\)' buildinfos/a/app/* | sort"));
     work.sh(&format!("samebits gate {} --trust samebits-out/keys/trust.json", str(&line["bundle"])));
     assert_eq!(
         work.rebuild(0, &format!("debian:buildinfos/a/app/app_1+b1_amd64.buildinfo {exact}"))[0]["verdict"],
