@@ -37,7 +37,10 @@ impl Coordinator {
             format!("DELETE FROM artifacts WHERE job IN ({gone})"),
             format!("DELETE FROM packages WHERE job IN ({gone})"),
             format!("DELETE FROM jobs WHERE id IN ({gone})"),
-            "DELETE FROM changes WHERE at_ms <= $1".to_owned(),
+            // A run's regressions and fixes stay until it has reported them.
+            "DELETE FROM changes WHERE at_ms <= $1 AND NOT EXISTS (SELECT 1 FROM runs r WHERE r.campaign = changes.campaign
+             AND r.started_ms <= changes.at_ms AND r.reported = 0 AND r.outcome <> 'failed')"
+                .to_owned(),
             "DELETE FROM workers WHERE seen_ms <= $1".to_owned(),
         ] {
             tx.execute(&sql, args![cutoff]).await?;
