@@ -24,3 +24,21 @@ need_basics() {
     python3 -m pip --version >/dev/null 2>&1 || need_packages python3-pip
     command -v docker >/dev/null || [ -n "${DOCKER_HOST:-}" ] || need_packages docker.io
 }
+
+# Has apt fetch lists and packages of a suite of the machine's Debian mirror, and leave the machine's own lists alone.
+# Arguments: an absolute directory for the lists, the suite, and then those of apt-get.
+private_apt() {
+    mkdir -p "$1/lists/partial" "$1/none"
+    printf '%s [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg target=%s] %s %s main\n' \
+        deb Packages "$(debian_mirror)" "$2" deb-src Sources "$(debian_mirror)" "$2" >"$1/sources.list"
+    lists=$1
+    shift 2
+    apt-get -qq -o "Dir::Etc::SourceList=$lists/sources.list" -o "Dir::Etc::SourceParts=$lists/none" -o "Dir::Cache=$lists" \
+        -o "Dir::State::Lists=$lists/lists" -o Dir::State::status=/dev/null -o Acquire::GzipIndexes=false \
+        -o APT::Sandbox::User=root "$@"
+}
+
+debian_mirror() {
+    # shellcheck disable=SC2016
+    apt-get indextargets --no-release-info --format '$(REPO_URI)' | grep '/debian/$' | sed -n 1p
+}

@@ -63,13 +63,14 @@ fn the_compose_fleet_rebuilds_a_recipe() {
     let base = BASE_IMAGE.split('@').next_back().unwrap();
     work.sh(&format!(
         "cp -r {} deploy; mkdir base broker; cp {} broker/Dockerfile
-         uri=$(apt-get indextargets --no-release-info --format '$(REPO_URI)' | grep '/debian/$' | sed -n 1p)
+         . {}; uri=$(debian_mirror)
          docker tag {base} samebits-tests-root
          printf 'FROM samebits-tests-root\\nRUN echo deb %s bookworm main >/etc/apt/sources.list\\n' $uri >base/Dockerfile
          export DOCKER_BUILDKIT=0; docker build -qt samebits-tests-base base; docker build --network host -qt samebits-tests-broker broker
          SAMEBITS_BINARY={BINARY} deploy/build-image samebits-tests --network host --build-arg BASE=samebits-tests-base",
         repository("deploy"),
         repository("tests/fixtures/broker.Dockerfile"),
+        repository("scripts/lib.sh"),
     ));
     work.recipe("one", "echo 1 >$out", "1\n");
     work.write(

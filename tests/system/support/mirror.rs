@@ -102,13 +102,10 @@ pub fn synthetic(work: &Workspace, count: usize) {
 pub fn fill(work: &Workspace, directory: &str, binaries: &str, sources: &str) {
     let state = super::tools().join("apt");
     work.sh(&format!(
-        "state={}; mkdir -p $state/lists/partial $state/none {directory}; cd {directory}; exec 9>$state/lock; flock 9
-         uri=$(apt-get indextargets --no-release-info --format '$(REPO_URI)' | grep '/debian/$' | sed -n 1p)
-         printf '%s [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg target=%s] %s bookworm main\\n' \
-             deb Packages $uri deb-src Sources $uri >$state/sources.list
-         apt() {{ apt-get -qq -o Dir::Etc::SourceList=$state/sources.list -o Dir::Etc::SourceParts=$state/none -o Dir::Cache=$state \
-             -o Dir::State::Lists=$state/lists -o Dir::State::status=/dev/null -o APT::Sandbox::User=root \"$@\"; }}
+        ". {}; state={}; mkdir -p $state {directory}; cd {directory}; exec 9>$state/lock; flock 9
+         apt() {{ private_apt $state bookworm \"$@\"; }}
          apt update; apt download {binaries}; [ -z '{sources}' ] || apt source --download-only {sources}",
+        repository("scripts/lib.sh"),
         state.display()
     ));
 }

@@ -3,7 +3,7 @@
 use std::net::TcpStream;
 
 use super::http::free_port;
-use super::{Process, Workspace, eventually};
+use super::{Process, Workspace, eventually, repository};
 
 pub fn wait_for_port(port: u16) {
     eventually("the port is open", || TcpStream::connect(("127.0.0.1", port)).ok());
@@ -34,7 +34,6 @@ impl Broker {
             ),
         );
         work.write("advanced.config", "[{rabbit, [{channel_tick_interval, 1000}]}].");
-        work.write("plugins", "[].");
         let _mapper =
             work.start("epmd", work.command("epmd").args(["-address", "127.0.0.1", "-port", &mapper.to_string()]));
         let mut broker = Self { port, tls_port, ports: [mapper, distribution], _mapper, server: None };
@@ -43,23 +42,8 @@ impl Broker {
     }
 
     pub fn start(&mut self, work: &Workspace) {
-        let mut command = work.command("/usr/lib/rabbitmq/bin/rabbitmq-server");
-        let files = [
-            ("MNESIA_BASE", "broker"),
-            ("LOG_BASE", "broker-logs"),
-            ("CONFIG_FILE", "rabbitmq.conf"),
-            ("ADVANCED_CONFIG_FILE", "advanced.config"),
-            ("ENABLED_PLUGINS_FILE", "plugins"),
-        ];
-        command
-            .envs(files.map(|(name, file)| (format!("RABBITMQ_{name}"), work.path(file))))
-            .env("HOME", work.path(""));
-        command.env("ERL_EPMD_PORT", self.ports[0].to_string()).env("ERL_EPMD_ADDRESS", "127.0.0.1");
-        command.env("RABBITMQ_DIST_PORT", self.ports[1].to_string()).env("RABBITMQ_NODENAME", "rabbit@localhost");
-        command.env(
-            "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS",
-            "-start_epmd false -kernel inet_dist_use_interface {127,0,0,1}",
-        );
+        let mut command = work.command(repository("scripts/broker"));
+        command.args(self.ports.map(|port| port.to_string()));
         self.server = Some(work.start("broker", &mut command));
     }
 
