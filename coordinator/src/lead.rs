@@ -10,13 +10,21 @@ use tokio::time::sleep;
 use crate::Coordinator;
 
 const PAUSE: Duration = Duration::from_secs(1);
+const REMINDER: Duration = Duration::from_secs(300);
 const TICK: Duration = Duration::from_millis(200);
 
-/// Repeats `step` for ever, logging its failures.
+/// Repeats `step` for ever, logging its failures. One that persists is logged again only after a while.
 async fn repeat<F: Future<Output = Result<()>>>(what: &str, pause: Duration, step: impl Fn() -> F) {
+    let mut logged: Option<(String, Instant)> = None;
     loop {
-        if let Err(error) = step().await {
-            tracing::warn!("{what} failed: {error:#}");
+        match step().await.map_err(|error| format!("{error:#}")) {
+            Err(error) if logged.as_ref().is_some_and(|(last, at)| *last == error && at.elapsed() < REMINDER) => {}
+            Err(error) => {
+                tracing::warn!("{what} failed: {error}");
+                logged = Some((error, Instant::now()));
+            }
+            Ok(()) if logged.take().is_some() => tracing::info!("{what} works again"),
+            Ok(()) => {}
         }
         sleep(pause).await;
     }
