@@ -38,6 +38,17 @@ pub struct Tx {
     _turn: tokio::sync::OwnedMutexGuard<()>,
 }
 
+/// Rows, encoded as the one parameter of a statement.
+pub(crate) struct Batch(String);
+
+impl Batch {
+    pub(crate) fn of(rows: &[impl Serialize]) -> Result<Self> {
+        let json = serde_json::to_string(rows)?;
+        // PostgreSQL stores no NUL, and text from a build may hold one.
+        Ok(Self(if json.contains("\\u0000") { json.replace("\\u0000", "\\ufffd") } else { json }))
+    }
+}
+
 fn statement(sql: &str, args: &[Value]) -> Query<'static, Any, AnyArguments> {
     args.iter().fold(sqlx::query(AssertSqlSafe(sql.to_owned())), |query, arg| match arg {
         Value::String(text) => query.bind(text.replace('\0', "")),
@@ -99,7 +110,11 @@ impl Database {
         let setup = match postgres {
             // A frozen leader must not hold the leader's row against its standby.
             true => "SET idle_in_transaction_session_timeout = '30s'",
-            false => "PRAGMA busy_timeout = 60000; PRAGMA journal_mode = WAL; PRAGMA cache_size = -16000",
+            // The page size holds only for a new file. Statement journals on disk would double an import's writes.
+            false => {
+                "PRAGMA busy_timeout = 60000; PRAGMA page_size = 16384; PRAGMA journal_mode = WAL;
+                 PRAGMA cache_size = -16000; PRAGMA temp_store = MEMORY"
+            }
         };
         let options = AnyPoolOptions::new()
             .max_connections(8)
@@ -216,8 +231,17 @@ impl Tx {
         rows: impl IntoIterator<Item = impl Serialize>,
         conflict: &str,
     ) -> Result<()> {
+        self.in_batches(&self.insertion(table, columns, conflict), rows).await
+    }
+
+    /// [`Tx::insert`], for rows that are encoded already.
+    pub(crate) async fn insert_batch(&mut self, table: &str, columns: &str, batch: Batch) -> Result<()> {
+        self.run(&self.insertion(table, columns, ""), batch).await
+    }
+
+    fn insertion(&self, table: &str, columns: &str, conflict: &str) -> String {
         let (names, select) = (columns.replace('#', "").replace(' ', ", "), self.select(columns));
-        self.in_batches(&format!("INSERT INTO {table} ({names}) {select} WHERE true {conflict}"), rows).await
+        format!("INSERT INTO {table} ({names}) {select} WHERE true {conflict}")
     }
 
     /// Updates rows given as tuples, matching them by their first `keys` columns.
@@ -254,14 +278,16 @@ impl Tx {
     async fn in_batches(&mut self, sql: &str, rows: impl IntoIterator<Item = impl Serialize>) -> Result<()> {
         let mut rows = rows.into_iter();
         loop {
-            let json = serde_json::to_string(&rows.by_ref().take(BATCH).collect::<Vec<_>>())?;
-            if json == "[]" {
-                return Ok(());
-            }
-            // PostgreSQL stores no NUL, and text from a build may hold one.
-            let json = if json.contains("\\u0000") { json.replace("\\u0000", "\\ufffd") } else { json };
-            statement(sql, &[]).bind(json).execute(&mut *self.inner).await.context("database")?;
+            let batch = match &rows.by_ref().take(BATCH).collect::<Vec<_>>()[..] {
+                [] => return Ok(()),
+                rows => Batch::of(rows)?,
+            };
+            self.run(sql, batch).await?;
         }
+    }
+
+    async fn run(&mut self, sql: &str, Batch(json): Batch) -> Result<()> {
+        statement(sql, &[]).bind(json).execute(&mut *self.inner).await.context("database").map(drop)
     }
 
     pub(crate) async fn commit(self) -> Result<()> {

@@ -19,6 +19,7 @@ mod db;
 mod dispatch;
 mod events;
 mod lead;
+mod new_jobs;
 mod publish;
 mod results;
 mod retention;

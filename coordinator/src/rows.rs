@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use anyhow::{Context, Result};
-use samebits_model::{Attempt, Route, Status, named_enum};
+use samebits_model::{Arch, Attempt, Package, Route, Status, named_enum};
 use serde::Deserialize;
 
 use crate::campaign::{Campaign, Stored};
@@ -30,6 +30,10 @@ named_enum! {
 pub const OPEN: &str = "('waiting', 'queued', 'running')";
 /// Jobs that build for no one architecture.
 pub const ALL: &str = "all";
+
+pub fn arch_name(package: &Package) -> &'static str {
+    package.arch.map_or(ALL, Arch::as_str)
+}
 
 #[derive(Debug, Deserialize)]
 pub struct JobRow {

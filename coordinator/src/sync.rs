@@ -5,15 +5,16 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use samebits_ecosystems::{Context, Listing, Selection, backend};
-use samebits_model::{Arch, Ecosystem, Package, Route, Sha256, Status, now_ms, text::redact};
+use samebits_model::{Ecosystem, Package, Sha256, Status, now_ms, text::redact};
 use serde::{Deserialize, Serialize};
 
 use crate::Coordinator;
 use crate::campaign::{Campaign, Names, Stored};
 use crate::db::{Tx, args};
-use crate::rows::{ALL, OPEN, State};
+use crate::new_jobs::{self, NewJob};
+use crate::rows::{OPEN, State, arch_name};
 
-/// Jobs written at a time, which bounds memory.
+/// Jobs named in one statement.
 const CHUNK: usize = 2000;
 
 /// How much of a suite a listing covers.
@@ -44,10 +45,6 @@ struct Known {
     state: State,
     slot: String,
     version: String,
-}
-
-fn arch_name(package: &Package) -> &'static str {
-    package.arch.map_or(ALL, Arch::as_str)
 }
 
 fn slot(package: &Package) -> String {
@@ -130,7 +127,7 @@ impl Coordinator {
             listed_slots.extend((coverage == Coverage::Part).then(|| rivals(slot(&package), &package.version)));
             let blocked = block.matches(&package);
             match known.remove(&identity) {
-                None => new.push((identity, package, blocked)),
+                None => new.push(NewJob { identity, package, blocked }),
                 Some(job) => {
                     synced.jobs.push(job.id);
                     let same =
@@ -153,15 +150,12 @@ impl Coordinator {
         for (job, package, blocked) in &changed {
             refresh(&mut tx, campaign, job, package, *blocked).await?;
         }
-        let mut new = new.into_iter().peekable();
-        while new.peek().is_some() {
-            let chunk: Vec<_> = new.by_ref().take(CHUNK).collect();
-            synced.jobs.extend(add(&mut tx, campaign, &chunk, &inherited).await?);
-        }
+        synced.jobs.extend(new_jobs::add(&mut tx, campaign, new, inherited).await?);
         let uri = redact(origin.uri.as_ref().unwrap_or(&listing.uri));
         let rows: Vec<_> =
             scopes.iter().map(|(suite, component, target)| (&origin.name, suite, component, target, &uri)).collect();
-        let conflict = "ON CONFLICT (origin, suite, component, target) DO UPDATE SET uri = excluded.uri";
+        let conflict = "ON CONFLICT (origin, suite, component, target) DO UPDATE SET uri = excluded.uri,
+                        changes = scopes.changes + CASE WHEN scopes.uri = excluded.uri THEN 0 ELSE 1 END";
         tx.insert("scopes", "origin suite component target uri", rows, conflict).await?;
         if touched {
             tx.execute("UPDATE scopes SET changes = changes + 1 WHERE origin = $1", args![origin.name]).await?;
@@ -220,57 +214,4 @@ async fn refresh(tx: &mut Tx, campaign: &Campaign, job: &Known, package: &Packag
         tx.execute(sql, args![job.id, if blocked { Status::Blocked } else { Status::Untested }]).await?;
     }
     Ok(())
-}
-
-async fn add(
-    tx: &mut Tx,
-    campaign: &Campaign,
-    new: &[(String, Package, bool)],
-    inherited: &HashMap<String, String>,
-) -> Result<Vec<i64>> {
-    let first = tx.reserve_ids(new.iter().map(|(_, package, _)| 1 + package.artifacts.len()).sum()).await?;
-    let mut artifact_ids = first + new.len() as i64..;
-    let (mut jobs, mut packages, mut artifacts) = (vec![], vec![], vec![]);
-    for (id, (identity, package, blocked)) in (first..).zip(new) {
-        let (state, status) =
-            if *blocked { (State::Blocked, Status::Blocked) } else { (State::Waiting, Status::Untested) };
-        let route = Route { arch: package.arch.unwrap_or(campaign.targets[0]), class: campaign.class }.to_string();
-        let (Package { suite, component, name, version, .. }, arch) = (package, arch_name(package));
-        jobs.push((
-            id,
-            identity,
-            &campaign.name,
-            &campaign.origin.name,
-            suite,
-            component,
-            arch,
-            name,
-            version,
-            state,
-            route,
-            campaign.priority,
-        ));
-        let json = serde_json::value::to_raw_value(package)?;
-        packages.push((id, Sha256::of(json.get()).short(16), json));
-        for (one, artifact_id) in package.artifacts.iter().zip(&mut artifact_ids) {
-            let last = inherited.get(&format!("{suite}/{arch}/{}", one.name)).map_or("", String::as_str);
-            artifacts.push((
-                artifact_id,
-                id,
-                &one.name,
-                &one.version,
-                &one.file,
-                redact(&one.published.location),
-                one.published.sha256,
-                status,
-                last,
-            ));
-        }
-    }
-    tx.insert("jobs", "#id identity campaign origin suite component arch name version state route #priority", jobs, "")
-        .await?;
-    tx.insert("packages", "#job digest package", packages, "").await?;
-    tx.insert("artifacts", "#id #job name version file location published_sha256 status last_status", artifacts, "")
-        .await?;
-    Ok((first..first + new.len() as i64).collect())
 }

@@ -50,16 +50,18 @@ impl<'a> Stanza<'a> {
 
     /// The files of `Checksums-Sha256`, located in `directory`.
     pub fn files_in(&self, directory: &str) -> Result<Vec<RemoteFile>> {
-        let place = |file: RemoteFile| {
+        let mut files = self.files("Checksums-Sha256")?;
+        for file in &mut files {
             check_file_name(&file.location)?;
-            Ok(RemoteFile { location: format!("{directory}/{}", file.location), ..file })
-        };
-        self.files("Checksums-Sha256")?.into_iter().map(place).collect()
+            file.location = [directory, &file.location].join("/");
+        }
+        files.shrink_to_fit();
+        Ok(files)
     }
 
     /// The name and version of the source, from `Source: NAME (VERSION)` or else the stanza's own.
     pub fn source(&self) -> Result<(&'a str, &'a str)> {
-        let source = self.require("Source").or_else(|_| self.require("Package"))?;
+        let source = self.get("Source").map_or_else(|| self.require("Package"), Ok)?;
         match source.split_once('(') {
             Some((name, version)) => Ok((name.trim(), version.trim_end_matches(')').trim())),
             None => Ok((source, self.require("Version")?)),

@@ -33,12 +33,20 @@ pub async fn list(context: &Context<'_>, selection: &Selection) -> Result<Listin
                 (binary_indexes(&archive, selection, component).await?, selection.clone(), component.clone());
             tokio::task::spawn_blocking(move || group(&selection, &component, &binaries)).await?
         };
-        let path = format!("{component}/source/Sources");
-        let (mut builds, sources) = tokio::try_join!(builds, archive.index(&path, first))?;
-        let sources = sources.with_context(|| format!("{} has no Sources index for {component}", selection.suite))?;
-        let few = !selection.names.is_empty();
-        let builds =
-            tokio::task::spawn_blocking(move || attach_sources(&mut builds, &sources, few).map(|()| builds)).await??;
+        let sources = async |names: Vec<String>| {
+            let index = archive.index(&format!("{component}/source/Sources"), first).await?;
+            let index = index.with_context(|| format!("{} has no Sources index for {component}", selection.suite))?;
+            tokio::task::spawn_blocking(move || source_files(&index, &names)).await?
+        };
+        // A whole suite's two indexes are read side by side. For a few builds, only their own sources are parsed.
+        let (mut builds, sources) = if selection.names.is_empty() {
+            tokio::try_join!(builds, sources(vec![]))?
+        } else {
+            let builds = builds.await?;
+            let names = builds.iter().map(|build| &build.name).chain(&selection.names).cloned().collect();
+            (builds, sources(names).await?)
+        };
+        attach_sources(&mut builds, sources)?;
         packages = if packages.is_empty() { builds } else { packages.into_iter().chain(builds).collect() };
         uri = archive.uri;
     }
@@ -114,20 +122,33 @@ fn group(selection: &Selection, component: &str, binaries: &[(Arch, Index)]) -> 
     Ok(packages)
 }
 
-/// `packages` must be sorted by name. With `few`, the stanzas of other sources are not parsed.
-fn attach_sources(packages: &mut [Package], index: &Index, few: bool) -> Result<()> {
-    let names: Vec<_> = packages.iter().filter(|_| few).map(|package| package.name.clone()).collect();
-    each_stanza_naming(&index.path, &names, |stanza| {
-        let (name, version) = (stanza.require("Package")?, stanza.require("Version")?);
-        let first = packages.partition_point(|package| &*package.name < name);
-        for package in packages[first..].iter_mut().take_while(|package| package.name == name) {
-            if package.details.get(SOURCE_VERSION).unwrap_or(&package.version) == version {
-                package.sources = stanza.files_in(stanza.require("Directory")?)?;
-                package.sources.shrink_to_fit();
-            }
-        }
+/// A source's name, version and files. A malformed entry matters only if a build needs it.
+type Source = (String, String, Result<Vec<RemoteFile>>);
+
+/// The sources with these names; with none, all.
+fn source_files(index: &Index, names: &[String]) -> Result<Vec<Source>> {
+    let mut sources = vec![];
+    each_stanza_naming(&index.path, names, |stanza| {
+        let files = stanza.require("Directory").and_then(|directory| stanza.files_in(directory));
+        sources.push((stanza.require("Package")?.to_owned(), stanza.require("Version")?.to_owned(), files));
         Ok(())
-    })
+    })?;
+    Ok(sources)
+}
+
+/// `packages` must be sorted by name.
+fn attach_sources(packages: &mut [Package], sources: Vec<Source>) -> Result<()> {
+    for (name, version, files) in sources {
+        let first = packages.partition_point(|package| package.name < name);
+        let namesakes = packages[first..].iter_mut().take_while(|package| package.name == name);
+        let mut builds =
+            namesakes.filter(|package| *package.details.get(SOURCE_VERSION).unwrap_or(&package.version) == version);
+        if let Some(build) = builds.next() {
+            build.sources = files.with_context(|| format!("the index entry of {name}"))?;
+            builds.for_each(|other| other.sources = build.sources.clone());
+        }
+    }
+    Ok(())
 }
 
 /// The one build that a buildinfo file records. Its hashes stand in for those of an index.
