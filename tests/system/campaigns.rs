@@ -65,6 +65,9 @@ fn real_packages_on_two_workers_verify_from_s3() {
         fleet.store_url()
     ));
 
+    ["packages/binary", "packages/source", "builds"].iter().for_each(|list| rebuilderd::check_orders(&fleet, list));
+    let first_results = rebuilderd::settled_date(&fleet);
+
     // A standby takes over from a killed leader, and a failed download empties nothing.
     fleet.port = free_port();
     let _standby = fleet.coordinator(&settings);
@@ -90,6 +93,7 @@ fn real_packages_on_two_workers_verify_from_s3() {
     );
     assert_eq!(outcomes(&fleet.job("liburi-perl")), ["built"]);
     assert!(work.sh(&verify).contains("6 results"));
+    assert_eq!(rebuilderd::list_since(&fleet, &first_results).0, "200");
 
     eventually("the superseded job expires", || fleet.api(&format!("jobs/{}", old["id"])).get("error").cloned());
     let log = |job: &Value| {

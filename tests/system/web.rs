@@ -15,7 +15,12 @@ fn a_finished_run_is_shown_everywhere() {
     work.recipe("dated", "echo built 2025-01-01 >$out", "built 2024-01-01\n");
     work.recipe("broken", &format!("cat <<'END'\n{HOSTILE}\nEND\nexit 1"), "");
     fleet.recipe_campaign(&["good", "dated", "broken"], "");
-    let _processes = (fleet.coordinator("campaign.toml --json-logs"), fleet.worker("one", ""));
+    let _coordinator = fleet.coordinator("campaign.toml --json-logs");
+    fleet.job_when("good", "queued");
+    eventually("the run starts", || fleet.api("runs")["records"].get(0).cloned());
+    rebuilderd::check_orders(&fleet, "queue");
+    let unbuilt = rebuilderd::settled_date(&fleet);
+    let _worker = fleet.worker("one", "");
     let (run, good) = (fleet.run_report(1), fleet.job("good"));
     let get = |path: &str| request("GET", &fleet.url(path), "").unwrap();
     let json = |path: &str| serde_json::from_str::<Value>(&get(path).1).unwrap();
@@ -101,6 +106,16 @@ fn a_finished_run_is_shown_everywhere() {
         (json("/api/v1/meta/distributions/firmware/releases"), json("/api/v1/builds")["total"].take()),
         (json!(["release"]), json!(3))
     );
+
+    ["packages/binary", "packages/source", "builds"].iter().for_each(|list| rebuilderd::check_orders(&fleet, list));
+    assert_eq!((get("/api/v1/builds?sort=colour").0, get("/api/v1/builds?direction=up").0), (400, 400));
+    assert_eq!(json(&format!("/api/v1/builds?before={}", good["id"]))["total"], 3);
+    let seen = str(&new["last_seen"]).parse::<chrono::NaiveDateTime>().unwrap();
+    assert_eq!(seen.and_utc().timestamp_millis(), run["started_ms"]);
+    assert_ne!(rebuilderd::settled_date(&fleet), unbuilt);
+    for stale in [&unbuilt, "Fri, 01 Jan 2100 00:00:00 GMT", "yesterday"] {
+        assert_eq!(rebuilderd::list_since(&fleet, stale).0, "200", "{stale}");
+    }
 
     work.sh(&format!(
         "curl -sf {} >metrics; promtool check metrics <metrics; curl -sf {}",

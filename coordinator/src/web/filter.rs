@@ -32,7 +32,7 @@ pub const ARTIFACT_FIELDS: &[Field] = &[
 pub struct Filter {
     pub condition: String,
     pub args: Vec<Value>,
-    limit: i64,
+    pub limit: i64,
     after: i64,
 }
 
@@ -79,8 +79,12 @@ impl Filter {
         format!("AND {id} > {} ORDER BY {id} LIMIT {}", self.after, self.limit)
     }
 
+    pub async fn total(&self, app: &Coordinator, from: &str) -> Reply<i64> {
+        Ok(app.db.number(&format!("SELECT COUNT(*) FROM {from} WHERE {}", self.condition), &self.args).await?)
+    }
+
     pub async fn page<T>(&self, app: &Coordinator, from: &str, records: Vec<T>, id: fn(&T) -> i64) -> Reply<Page<T>> {
-        let total = app.db.number(&format!("SELECT COUNT(*) FROM {from} WHERE {}", self.condition), &self.args).await?;
+        let total = self.total(app, from).await?;
         Ok(Page { total, next: records.last().filter(|_| records.len() as i64 == self.limit).map(id), records })
     }
 

@@ -6,8 +6,7 @@ mod layout;
 mod metrics;
 mod overview;
 mod packages;
-mod rebuilderd_v0;
-mod rebuilderd_v1;
+mod rebuilderd;
 
 use std::sync::Arc;
 
@@ -71,8 +70,8 @@ pub fn router(coordinator: Arc<Coordinator>, token: Option<String>) -> Router {
         )
         .route("/metrics", get(metrics::render))
         .nest("/api/samebits/v1", api::routes(token))
-        .nest("/api/v0", rebuilderd_v0::routes())
-        .nest("/api/v1", rebuilderd_v1::routes())
+        .nest("/api/v0", rebuilderd::v0::routes())
+        .nest("/api/v1", rebuilderd::v1::routes())
         .layer(axum::middleware::map_response(harden))
         .with_state(coordinator)
 }

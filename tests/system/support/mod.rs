@@ -1,6 +1,7 @@
 pub mod fleet;
 pub mod http;
 pub mod mirror;
+pub mod rebuilderd;
 pub mod servers;
 
 use std::path::{Path, PathBuf};

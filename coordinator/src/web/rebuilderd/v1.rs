@@ -1,4 +1,4 @@
-//! The read routes of rebuilderd's API v1. Lists come in the order of their IDs.
+//! The read routes of rebuilderd's API v1.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -8,24 +8,17 @@ use axum::{Json, Router, routing::get};
 use samebits_model::{Status, now_ms};
 use serde_json::{Value, json};
 
-use super::filter::{Field, Filter, Params};
-use super::rebuilderd_v0::{ARCHITECTURE, Dialect, build_file, has_attestation, naive, public_keys, verdict};
-use super::{App, Problem, Reply};
+use super::order::{List, page_tail};
+use super::{ARCHITECTURE, Dialect, JobTimes, build_file, has_attestation, naive, public_keys, verdict};
 use crate::Coordinator;
 use crate::db::{args, id_list};
 use crate::rows::OPEN;
 use crate::views::{ARTIFACTS, ArtifactView, JobView};
+use crate::web::filter::{Field, Filter, Params};
+use crate::web::{App, Problem, Reply};
 
 const PLACE: [Field; 4] =
     [("distribution", "j.origin = ?"), ("release", "j.suite = ?"), ("component", "j.component = ?"), ARCHITECTURE];
-
-#[derive(Clone, Copy, PartialEq)]
-enum List {
-    Binaries,
-    Sources,
-    Builds,
-    Queue,
-}
 
 pub fn routes() -> Router<Arc<Coordinator>> {
     let mut router = Router::new();
@@ -92,44 +85,45 @@ fn first(mut records: Value) -> Reply<Json<Value>> {
 }
 
 async fn list(app: &Coordinator, kind: List, params: &BTreeMap<String, String>, id: Option<i64>) -> Reply<Value> {
-    let (table, names): (_, &[Field]) = match kind {
-        List::Binaries => ("a", &[("name", "a.name = ?"), ("version", "a.version = ?"), ("source_name", "j.name = ?")]),
-        _ => ("j", &[("name", "j.name = ?"), ("version", "j.version = ?")]),
+    let names: &[Field] = match kind {
+        List::Binaries => &[("name", "a.name = ?"), ("version", "a.version = ?"), ("source_name", "j.name = ?")],
+        _ => &[("name", "j.name = ?"), ("version", "j.version = ?")],
     };
     let mut base = match kind {
         List::Builds => "EXISTS (SELECT 1 FROM artifacts WHERE job = j.id AND attempt > 0)".to_owned(),
         List::Queue => format!("j.state IN {OPEN}"),
         _ => format!("j.live >= {}", u8::from(params.get("seen_only").is_some_and(|flag| flag == "true"))),
     };
-    base.extend(id.map(|id| format!(" AND {table}.id = {id}")));
-    if let Some(before) = params.get("before") {
-        base += &format!(" AND {table}.id < {}", before.parse::<i64>().map_err(Problem::bad_request)?);
-    }
+    base.extend(id.map(|id| format!(" AND {} = {id}", kind.id())));
     let (filter, dialect) =
         (Filter::lenient(&base, &[&PLACE[..], names].concat(), params, 1000)?, Dialect::load(app).await?);
-    if kind == List::Binaries {
-        let page = filter.artifacts(app).await?;
-        return Ok(
-            json!({"total": page.total, "records": page.records.iter().map(|one| binary(one, &dialect)).collect::<Vec<_>>()}),
-        );
-    }
-    let page = filter.jobs(app).await?;
-    let artifacts =
-        app.artifacts(&format!("a.job IN ({})", id_list(page.records.iter().map(|job| job.id))), &[], "").await?;
-    let describe = |job: &JobView| {
-        source(kind, job, &artifacts.iter().filter(|one| one.job == job.id).collect::<Vec<_>>(), &dialect)
+    let (tail, total) = (page_tail(kind, params, filter.limit, &dialect)?, filter.total(app, kind.tables()).await?);
+    let records: Vec<_> = if kind == List::Binaries {
+        let artifacts = app.artifacts(&filter.condition, &filter.args, &tail).await?;
+        let times = JobTimes::load(app, artifacts.iter().map(|one| one.job).collect()).await?;
+        artifacts.iter().map(|one| binary(one, &dialect, &times)).collect()
+    } else {
+        let sql = format!("SELECT * FROM jobs j WHERE {} {tail}", filter.condition);
+        let jobs = app.db.fetch::<JobView>(&sql, &filter.args).await?;
+        let ids: Vec<_> = jobs.iter().map(|job| job.id).collect();
+        let artifacts = app.artifacts(&format!("a.job IN ({})", id_list(ids.clone())), &[], "ORDER BY a.id").await?;
+        let times = JobTimes::load(app, ids).await?;
+        let describe = |job: &JobView| {
+            source(kind, job, &artifacts.iter().filter(|one| one.job == job.id).collect::<Vec<_>>(), &dialect, &times)
+        };
+        jobs.iter().map(describe).collect()
     };
-    Ok(json!({"total": page.total, "records": page.records.iter().map(describe).collect::<Vec<_>>()}))
+    Ok(json!({"total": total, "records": records}))
 }
 
-fn binary(one: &ArtifactView, dialect: &Dialect) -> Value {
+fn binary(one: &ArtifactView, dialect: &Dialect, times: &JobTimes) -> Value {
     let built = one.log.is_some();
     json!({
         "id": one.id, "name": one.name, "version": one.version, "distribution": one.origin, "release": one.suite,
         "component": one.component, "architecture": dialect.architecture(&one.origin, &one.arch), "url": dialect.url(one),
         "status": verdict(one.status), "build_id": built.then_some(one.job), "artifact_id": built.then_some(one.id),
         "diffoscope_log_id": one.diff.as_ref().map(|_| one.id), "attestation_log_id": has_attestation(one).then_some(one.id),
-        "last_seen": naive(now_ms()), "seen_in_last_sync": one.live == 1,
+        "last_seen": times.listed(one.job), "seen_in_last_sync": one.live == 1,
     })
 }
 
@@ -141,7 +135,7 @@ fn build_status(statuses: &[Status]) -> Option<&'static str> {
     verdict(worst).map(|name| if name == "BAD" && worst != Status::Unreproducible { "FAIL" } else { name })
 }
 
-fn source(kind: List, job: &JobView, artifacts: &[&ArtifactView], dialect: &Dialect) -> Value {
+fn source(kind: List, job: &JobView, artifacts: &[&ArtifactView], dialect: &Dialect, times: &JobTimes) -> Value {
     let status = build_status(&artifacts.iter().map(|one| one.status).collect::<Vec<_>>());
     let (architecture, backend, result) =
         (dialect.architecture(&job.origin, &job.arch), dialect.backend(&job.origin), artifacts.first());
@@ -152,11 +146,11 @@ fn source(kind: List, job: &JobView, artifacts: &[&ArtifactView], dialect: &Dial
         }),
         List::Queue => json!({
             "architecture": architecture, "backend": backend, "url": result.map(|one| dialect.url(one)), "priority": job.priority,
-            "next_retry": naive(job.due_ms).filter(|_| job.state == "waiting"), "queued_at": naive(now_ms()),
-            "started_at": naive(now_ms()).filter(|_| job.state == "running"),
+            "next_retry": naive(job.due_ms).filter(|_| job.state == "waiting"), "queued_at": times.listed(job.id),
+            "started_at": times.claimed(job.id),
         }),
         _ => {
-            json!({"status": status, "build_id": status.map(|_| job.id), "last_seen": naive(now_ms()), "seen_in_last_sync": job.live == 1})
+            json!({"status": status, "build_id": status.map(|_| job.id), "last_seen": times.listed(job.id), "seen_in_last_sync": job.live == 1})
         }
     };
     for (name, value) in [

@@ -1,0 +1,112 @@
+//! The read routes of rebuilderd's API v0.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use axum::extract::{Path, Query, State};
+use axum::http::{HeaderMap, StatusCode};
+use axum::routing::{get, post};
+use axum::{Json, Router};
+use samebits_model::{Status, now_ms};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::freshness::Freshness;
+use super::{ARCHITECTURE, Dialect, JobTimes, build_file, has_attestation, naive, public_keys, verdict};
+use crate::Coordinator;
+use crate::rows::OPEN;
+use crate::views::{ArtifactView, JobView};
+use crate::web::filter::{Filter, Params};
+use crate::web::{App, Reply};
+
+pub fn routes() -> Router<Arc<Coordinator>> {
+    let freshness = Arc::new(Freshness::default());
+    let list = async move |State(app): App, headers: HeaderMap, Query(params): Params| {
+        freshness.unless_current(&app, &headers, packages(&app, params)).await
+    };
+    let mut router = Router::new()
+        .route("/pkgs/list", get(list))
+        .route("/dashboard", get(dashboard))
+        .route("/public-keys", get(public_keys))
+        .route("/queue/list", post(queue))
+        .route(
+            "/builds/{id}/{part}",
+            get(async |State(app): App, Path((id, part)): Path<(i64, String)>| build_file(&app, id, None, &part).await),
+        );
+    for path in
+        ["/pkgs/sync", "/queue/push", "/queue/pop", "/queue/drop", "/pkg/requeue", "/build/ping", "/build/report"]
+    {
+        router = router.route(path, post(async || StatusCode::NOT_IMPLEMENTED));
+    }
+    router
+}
+
+async fn packages(app: &Coordinator, params: BTreeMap<String, String>) -> Reply<Json<Vec<Value>>> {
+    let fields = [("name", "a.name = ?"), ("distro", "j.origin = ?"), ("suite", "j.component = ?"), ARCHITECTURE];
+    let (filter, dialect) = (Filter::lenient("j.live = 1", &fields, &params, 1)?, Dialect::load(app).await?);
+    let status = |one: &ArtifactView| verdict(one.status).unwrap_or("UNKWN");
+    let artifacts = app.artifacts(&filter.condition, &filter.args, "ORDER BY a.name, a.id").await?;
+    let wanted = artifacts.iter().filter(|one| params.get("status").is_none_or(|wanted| wanted == status(one)));
+    let describe = |one: &ArtifactView| {
+        json!({
+            "name": one.name, "version": one.version, "status": status(one), "distro": one.origin, "suite": one.component,
+            "architecture": dialect.architecture(&one.origin, &one.arch), "artifact_url": dialect.url(one),
+            "build_id": one.log.as_ref().map(|_| one.job), "built_at": naive(one.finished_ms),
+            "has_diffoscope": one.diff.is_some(), "has_attestation": has_attestation(one),
+        })
+    };
+    Ok(Json(wanted.map(describe).collect()))
+}
+
+async fn queue_items(app: &Coordinator, states: &str, limit: u32) -> Reply<Vec<Value>> {
+    let (sql, dialect) = (
+        format!("SELECT * FROM jobs WHERE state IN {states} ORDER BY priority DESC, id LIMIT {limit}"),
+        Dialect::load(app).await?,
+    );
+    let jobs = app.db.fetch::<JobView>(&sql, &[]).await?;
+    let (times, mut items) = (JobTimes::load(app, jobs.iter().map(|job| job.id).collect()).await?, vec![]);
+    for job in jobs {
+        let artifacts = app.artifacts_of(job.id).await?;
+        let artifacts: Vec<_> = artifacts
+            .iter()
+            .map(|one| json!({"name": one.name, "version": one.version, "url": dialect.url(one)}))
+            .collect();
+        let started = times.claimed(job.id);
+        let base = json!({
+            "name": job.name, "version": job.version, "distro": job.origin, "suite": job.component,
+            "architecture": dialect.architecture(&job.origin, &job.arch), "input_url": null, "artifacts": artifacts,
+        });
+        items.push(json!({
+            "id": job.id, "pkgbase": base, "version": job.version, "queued_at": times.listed(job.id), "worker_id": null,
+            "started_at": started, "last_ping": started.and(naive(job.due_ms - app.lease_ms())),
+        }));
+    }
+    Ok(items)
+}
+
+async fn queue(State(app): App, Json(body): Json<Value>) -> Reply<Json<Value>> {
+    let limit = body["limit"].as_u64().unwrap_or(1000).min(1000) as u32;
+    Ok(Json(json!({"now": naive(now_ms()), "queue": queue_items(&app, OPEN, limit).await?})))
+}
+
+async fn dashboard(State(app): App) -> Reply<Json<Value>> {
+    #[derive(Deserialize)]
+    struct Group {
+        component: String,
+        status: Status,
+        count: i64,
+    }
+    let sql = format!(
+        "SELECT component, status, COUNT(*) AS count FROM {} WHERE live = 1 GROUP BY component, status",
+        crate::views::ARTIFACTS
+    );
+    let mut suites = BTreeMap::new();
+    for Group { component, status, count } in app.db.fetch(&sql, &[]).await? {
+        let counts = suites
+            .entry(component)
+            .or_insert_with(|| BTreeMap::from(["good", "bad", "unknown"].map(|name| (name.to_owned(), 0))));
+        *counts.entry(verdict(status).unwrap_or("unknown").to_lowercase()).or_default() += count;
+    }
+    let length: i64 = app.queues().await?.iter().map(|queue| queue.waiting + queue.running).sum();
+    let active = queue_items(&app, "('running')", 1000).await?;
+    Ok(Json(json!({"suites": suites, "active_builds": active, "queue_length": length, "now": naive(now_ms())})))
+}
