@@ -12,7 +12,12 @@ pub async fn uri_of(suite: &str) -> Result<String> {
     static SOURCES: OnceCell<String> = OnceCell::const_new();
     let list = || async {
         let arguments = ["indextargets", "--no-release-info", "--format", "$(RELEASE) $(REPO_URI)"];
-        tool::run(Command::new("apt-get").args(arguments)).await.context("no Debian mirror is set, and apt is unusable")
+        // apt would spend half a second on reading its lists, though only its sources matter here.
+        let unread =
+            ["State::Lists=/nonexistent", "State::status=/dev/null", "Cache::pkgcache=", "Cache::srcpkgcache="];
+        let mut command = Command::new("apt-get");
+        command.args(arguments).args(unread.map(|setting| format!("-oDir::{setting}")));
+        tool::run(&mut command).await.context("no Debian mirror is set, and apt is unusable")
     };
     let sources = SOURCES.get_or_try_init(list).await?;
     let os = fs::read_to_string("/etc/os-release").unwrap_or_default();
