@@ -3,7 +3,7 @@
 //! Each is pinned by a file in the cache that holds its image ID. Names on the engine are never trusted; they only
 //! keep images from being pruned.
 
-use std::{fs, path::PathBuf, time::SystemTime};
+use std::{fs, path::Path, path::PathBuf, time::SystemTime};
 
 use anyhow::{Context, Result, anyhow};
 use samebits_fetch::{Cache, tool};
@@ -36,6 +36,10 @@ impl Pin {
     }
 }
 
+fn touch(path: &Path) -> Result<()> {
+    Ok(fs::File::open(path)?.set_modified(SystemTime::now())?)
+}
+
 impl Images<'_> {
     fn pin_file(&self, key: Sha256) -> Result<PathBuf> {
         Ok(self.cache.directory("images")?.join(key.to_string()))
@@ -53,7 +57,7 @@ impl Images<'_> {
         if let Some(pin) = fs::read(&path).ok().and_then(|bytes| serde_json::from_slice::<Pin>(&bytes).ok())
             && self.engine.find_image(&pin.id).await?.is_some()
         {
-            fs::File::open(&path)?.set_modified(SystemTime::now())?;
+            touch(&path)?;
             return Ok(pin);
         }
         // Caches that share an engine must not take each other's names.
@@ -105,7 +109,7 @@ impl Images<'_> {
         let (mut id, base) = self.base(&environment.base, arch, false).await?;
         // A package's limits may be far below what installing its dependencies takes.
         let limits = Limits { memory: limits.memory.max(Limits::default().memory), ..Limits::default() };
-        let mut reference = base.clone();
+        let (mut reference, mut keys) = (base.clone(), vec![]);
         for layer in &environment.layers {
             let (Layer::Commit(step) | Layer::Import(step)) = layer;
             let make = async |name: String| {
@@ -126,7 +130,9 @@ impl Images<'_> {
                 Layer::Import(_) => 0,
             };
             let description = format!("{} of {} files", step.name, step.inputs.len());
-            let pin = self.pinned((ENVIRONMENTS, Sha256::of_json(&(&id, layer))), description, below, make).await;
+            let key = Sha256::of_json(&(&id, layer));
+            keys.push(key);
+            let pin = self.pinned((ENVIRONMENTS, key), description, below, make).await;
             let pin = pin.map_err(|error| match error.downcast_ref::<Failure>() {
                 Some(Failure { reason: Reason::LogLimit, .. }) => {
                     anyhow!("the log limit is too low to prepare the environment")
@@ -134,6 +140,10 @@ impl Images<'_> {
                 _ => anyhow!("cannot prepare the build environment: {error:#}"),
             })?;
             (reference, id) = (pin.reference(), pin.id);
+        }
+        // A layer counts as used later than those on top of it, so that it is evicted after them.
+        for &key in keys.iter().rev() {
+            touch(&self.pin_file(key)?)?;
         }
         Ok((id, [base, reference]))
     }

@@ -79,9 +79,10 @@ impl Engine {
         Ok(self.find_image(name).await?.context("the imported image is gone")?.0)
     }
 
-    /// Fails, and leaves the image, while a container uses it.
+    /// Fails, and leaves the image, while a container uses it. The images below it stay, even those without a name.
     pub async fn remove_image(&self, name: &str) -> Result<()> {
-        match self.docker.remove_image(name, None::<RemoveImageOptions>, None).await {
+        let options = RemoveImageOptions { noprune: true, ..Default::default() };
+        match self.docker.remove_image(name, Some(options), None).await {
             Err(error) if !is_absent(&error) => Err(error.into()),
             _ => Ok(()),
         }
