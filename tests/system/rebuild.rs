@@ -225,12 +225,40 @@ fn images_are_pulled_by_digest_and_environments_are_evicted() {
 
     let files =
         mirror(&work, &[Source::new("tool", "good"), Source { build_depends: "tool", ..Source::new("user", "good") }]);
+    // The engine would remove a base without a name along with the last image on top of it.
+    let base = work.sh(&format!(
+        "printf 'FROM %s\\nLABEL port={port}' {} | DOCKER_BUILDKIT=0 docker build -q -",
+        BASE_IMAGE.split('@').next_back().unwrap()
+    ));
     work.rebuild(
         0,
-        &format!("debian:test/user --mirror {} --keyring archive.gpg --image {} --cache cache", files.url, *BASE_IMAGE),
+        &format!("debian:test/user --mirror {} --keyring archive.gpg --image {base} --cache cache", files.url),
     );
     let id = work.sh("samebits image list --cache cache | grep -o 'sha256:[0-9a-f]*'");
     work.sh(&format!("docker inspect {id}; samebits image prune --cache cache --cache-size 0"));
     exits(1, work.command("docker").args(["inspect", &id]));
     assert_eq!(work.sh("ls cache/files"), "");
+    work.sh(&format!("docker rmi --no-prune {base}"));
+}
+
+#[test]
+fn builds_share_the_layer_that_holds_debhelper() {
+    let work = Workspace::new();
+    let user = |name, build_depends, has: &str, lacks: &str| {
+        let script = format!("dpkg -s debhelper {has} && ! dpkg -s {lacks} && echo hello >content");
+        Source { build_depends, script, ..Source::new(name, "good") }
+    };
+    // dpkg-dev breaks old versions of debhelper.
+    let tools = ["debhelper", "left", "right"].map(|name| Source { version: "99", ..Source::new(name, "good") });
+    let users = [user("one", "debhelper, left", "left", "right"), user("two", "right, debhelper", "right", "left")];
+    users.iter().for_each(|source| source.publish(&work));
+    let files = mirror(&work, &tools);
+    let flags = format!("--mirror {} --keyring archive.gpg --image {} --cache cache", files.url, *BASE_IMAGE);
+    let lines = work.rebuild(0, &format!("debian:test/one debian:test/two {flags}"));
+    assert_eq!(lines.iter().map(|line| str(&line["verdict"])).collect::<Vec<_>>(), ["identical"; 2]);
+
+    let layers = work.sh("samebits image list --cache cache | grep 'of 1 files' | grep -o 'sha256:[0-9a-f]*'");
+    assert_eq!(layers.lines().count(), 3, "{layers}");
+    work.sh("samebits image prune --cache cache --cache-size 0");
+    layers.lines().for_each(|id| drop(exits(1, work.command("docker").args(["inspect", id]))));
 }

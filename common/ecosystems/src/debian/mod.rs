@@ -7,6 +7,7 @@ mod control;
 mod listing;
 mod plan;
 mod recorded;
+mod resolver;
 mod snapshot;
 mod suite;
 

@@ -1,33 +1,14 @@
-//! A build root with a suite's current packages. apt resolves them offline, from a cut-down copy of the indexes.
-
-use std::collections::{BTreeSet, HashMap};
+//! A build root with a suite's current packages.
 
 use anyhow::{Context as _, Result, anyhow};
-use samebits_model::{Arch, BaseImage, Ecosystem, Environment, Input, Layer, Material, Package, Reason, Sha256, Step};
+use samebits_model::{Arch, BaseImage, Ecosystem, Environment, Layer, Material, Package, Reason, Step};
 
-use super::archive::{Archive, Deb, Index};
-use super::control::{Stanza, each_stanza, mentioned};
+use super::archive::{Archive, Deb};
+use super::resolver::{ARCHIVE_NUMBER, Solution, candidates};
 use super::{DEFAULT_SUITE, NO_SUITE};
-use crate::{Context, Prober, input};
+use crate::{Context, Prober};
 
 const OVERLAYS: [&str; 6] = ["-debug", "-security", "-proposed-updates", "-updates", "-backports-sloppy", "-backports"];
-const RESOLVER_FIELDS: [&str; 15] = [
-    "Package",
-    "Version",
-    "Architecture",
-    "Multi-Arch",
-    "Essential",
-    "Priority",
-    "Pre-Depends",
-    "Depends",
-    "Provides",
-    "Conflicts",
-    "Breaks",
-    "Replaces",
-    "Filename",
-    "Size",
-    "SHA256",
-];
 
 /// Whether the package's own suite is no place to look for build dependencies.
 pub(super) fn is_build_mirror_only(package: &Package) -> bool {
@@ -90,66 +71,22 @@ pub async fn with_packages(
         return Err(Reason::MissingDependency.because(unmet.split_whitespace().collect::<Vec<_>>().join(" ")));
     }
 
-    // apt prints `Inst NAME [OLD] (NEW ...)` and `Remv NAME ...`.
-    let planned = |line| {
-        let (name, rest) = str::strip_prefix(line, "Inst ")?.split_once(' ')?;
-        Some((name, rest.split_once('(')?.1.split(' ').next()?))
-    };
-    let mut install: BTreeSet<_> = answer.lines().filter_map(planned).collect();
-    let remove: Vec<_> = answer.lines().filter_map(|line| line.strip_prefix("Remv ")?.split(' ').next()).collect();
-    let mut debs = vec![vec![]; archives.len()];
     let listed = std::fs::read_to_string(&candidates.path)?;
-    for text in listed.split_terminator("\n\n") {
-        let stanza = Stanza::first(text)?;
-        if install.remove(&(stanza.require("Package")?, stanza.require("Version")?)) {
-            debs[stanza.require("Archive-Number")?.parse::<usize>()?].push(Deb::of(&stanza)?);
+    let solution = Solution::parse(&answer, &listed)?;
+    let mut debs = vec![vec![]; archives.len()];
+    for stanza in &solution.install {
+        debs[stanza.require(ARCHIVE_NUMBER)?.parse::<usize>()?].push(Deb::of(stanza)?);
+    }
+    let (mut shared, mut own, toolchain) = (vec![], vec![], solution.toolchain());
+    for (archive, debs) in archives.iter().zip(&debs) {
+        for (deb, file) in debs.iter().zip(archive.debs(debs, arch).await.context("build dependencies")?) {
+            if toolchain.contains(&*deb.name) { &mut shared } else { &mut own }.push(file);
         }
     }
-    anyhow::ensure!(install.is_empty(), "apt chose packages that no index lists: {install:?}");
-    let mut inputs = vec![];
-    for (archive, debs) in archives.iter().zip(&debs) {
-        inputs.extend(archive.debs(debs, arch).await.context("build dependencies")?);
-    }
-    if !inputs.is_empty() || !remove.is_empty() {
-        environment.layers.push(Layer::Commit(Step::new("install.sh", include_str!("install.sh"), &remove, inputs)));
+    for (inputs, remove) in [(shared, &[][..]), (own, &solution.remove)] {
+        if !inputs.is_empty() || !remove.is_empty() {
+            environment.layers.push(Layer::Commit(Step::new("install.sh", include_str!("install.sh"), remove, inputs)));
+        }
     }
     Ok((environment, debs.iter().flatten().map(Deb::material).collect()))
-}
-
-/// An index of every package that `relations` could pull in. It changes only when one of them does.
-async fn candidates(context: &Context<'_>, indexes: Vec<(usize, Index)>, relations: &str) -> Result<Input> {
-    let fields =
-        relations.lines().filter(|line| line.starts_with("Build-Depends")).filter_map(|line| line.split_once(':'));
-    let roots: BTreeSet<_> =
-        fields.flat_map(|(_, value)| mentioned(value)).chain(["build-essential"]).map(str::to_owned).collect();
-    let digests: Vec<_> = indexes.iter().map(|(number, index)| (number, index.sha256)).collect();
-    let (cache, question) = (&context.fetcher.cache, Sha256::of_json(&("candidates", digests, &roots)));
-    if let Some(known) = cache.recall(question) {
-        return Ok(input("Packages", known));
-    }
-    let text = tokio::task::spawn_blocking(move || closure(&indexes, roots)).await??;
-    let candidates = context.input("Packages", text).await?;
-    cache.remember(question, candidates.sha256)?;
-    Ok(candidates)
-}
-
-fn closure(indexes: &[(usize, Index)], roots: BTreeSet<String>) -> Result<String> {
-    let (mut stanzas, mut providers) = (vec![], HashMap::<String, Vec<usize>>::new());
-    for (number, index) in indexes {
-        each_stanza(&index.path, |stanza| {
-            for name in mentioned(&stanza.folded("Provides")).chain([stanza.require("Package")?]) {
-                providers.entry(name.to_owned()).or_default().push(stanzas.len());
-            }
-            let needs = format!("{},{}", stanza.folded("Pre-Depends"), stanza.folded("Depends"));
-            stanzas.push((format!("{}Archive-Number: {number}\n\n", stanza.only(&RESOLVER_FIELDS)), needs));
-            Ok(())
-        })?;
-    }
-    let (mut pending, mut reached): (Vec<_>, _) = (roots.iter().map(String::as_str).collect(), BTreeSet::new());
-    while let Some(name) = pending.pop() {
-        for index in providers.remove(name).into_iter().flatten().filter(|&index| reached.insert(index)) {
-            pending.extend(mentioned(&stanzas[index].1));
-        }
-    }
-    Ok(reached.into_iter().map(|index| &*stanzas[index].0).collect())
 }
