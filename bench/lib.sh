@@ -6,6 +6,7 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 need_packages hyperfine time
 cargo build --quiet --release --locked --manifest-path "$root/Cargo.toml" --workspace --bins --examples
 PATH=${CARGO_TARGET_DIR:-$root/target}/release:${CARGO_TARGET_DIR:-$root/target}/release/examples:$PATH
+unset RUST_BACKTRACE
 work=$(mktemp -d)
 chmod 755 "$work"
 started=()
@@ -21,14 +22,8 @@ background() {
 
 # The median wall time of a command, in seconds.
 median() {
-    hyperfine --style none --ignore-failure --export-csv times.csv --command-name c "$@" 2>/dev/null
+    hyperfine --style none --export-csv times.csv --command-name c "$@" 2>/dev/null
     awk -F, 'NR == 2 { printf "%.3f", $4 }' times.csv
 }
 
 ratio() { awk "BEGIN { printf \"%.2f\", $1 / $2 }"; }
-
-# The machine's Debian mirror.
-debian_mirror() {
-    # shellcheck disable=SC2016
-    apt-get indextargets --no-release-info --format '$(REPO_URI)' | grep '/debian/$' | sed -n 1p
-}
