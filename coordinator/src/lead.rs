@@ -4,28 +4,19 @@ use std::{collections::HashSet, time::Duration, time::Instant};
 
 use anyhow::Result;
 use samebits_model::now_ms;
-use samebits_queue::Queue;
+use samebits_queue::{Outage, Queue};
 use tokio::time::sleep;
 
 use crate::Coordinator;
 
 const PAUSE: Duration = Duration::from_secs(1);
-const REMINDER: Duration = Duration::from_secs(300);
 const TICK: Duration = Duration::from_millis(200);
 
-/// Repeats `step` for ever, logging its failures. One that persists is logged again only after a while.
-async fn repeat<F: Future<Output = Result<()>>>(what: &str, pause: Duration, step: impl Fn() -> F) {
-    let mut logged: Option<(String, Instant)> = None;
+/// Repeats `step` for ever, logging its failures.
+async fn repeat<F: Future<Output = Result<()>>>(what: &'static str, pause: Duration, step: impl Fn() -> F) {
+    let mut outage = Outage::of(what);
     loop {
-        match step().await.map_err(|error| format!("{error:#}")) {
-            Err(error) if logged.as_ref().is_some_and(|(last, at)| *last == error && at.elapsed() < REMINDER) => {}
-            Err(error) => {
-                tracing::warn!("{what} failed: {error}");
-                logged = Some((error, Instant::now()));
-            }
-            Ok(()) if logged.take().is_some() => tracing::info!("{what} works again"),
-            Ok(()) => {}
-        }
+        outage.note(step().await);
         sleep(pause).await;
     }
 }
@@ -69,8 +60,8 @@ impl Coordinator {
     }
 
     async fn keep_publishing(&self) {
-        while let Err(error) = self.publish_keys().await {
-            tracing::warn!("publishing keys failed: {error:#}");
+        let mut outage = Outage::of("publishing keys");
+        while outage.note(self.publish_keys().await).is_none() {
             sleep(PAUSE).await;
         }
         let interval = self.settings.publish_interval;
@@ -83,15 +74,16 @@ impl Coordinator {
 
     /// Applies events and hands out jobs, for ever. The caller must hold the lead.
     pub async fn schedule(&self) {
+        let mut outage = Outage::of("scheduling");
         loop {
-            let Err(error) = self.schedule_until_error().await;
-            tracing::warn!("scheduling failed: {error:#}");
+            let Err(error) = self.schedule_until_error(&mut outage).await;
+            outage.failed(&error);
             self.transport.reset().await;
             sleep(PAUSE).await;
         }
     }
 
-    async fn schedule_until_error(&self) -> Result<std::convert::Infallible> {
+    async fn schedule_until_error(&self, outage: &mut Outage) -> Result<std::convert::Infallible> {
         // After a start or an outage, workers get a whole lease to be heard before anything is taken from them.
         let (mut next_sweep, mut suspects) = (Instant::now() + self.settings.lease, HashSet::new());
         let mut wait = Duration::ZERO;
@@ -107,6 +99,7 @@ impl Coordinator {
                 next_sweep = Instant::now() + self.settings.lease / 2;
             }
             self.dispatch().await?;
+            outage.worked();
             wait = TICK;
         }
     }

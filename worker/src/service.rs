@@ -11,7 +11,7 @@ use futures::FutureExt;
 use samebits_evidence::keys::{PublicKey, SigningKey};
 use samebits_evidence::message::Message;
 use samebits_model::{Attempt, Event, Job, Order, Outcome, Report, WorkerInfo, now_ms};
-use samebits_queue::{Delivery, Queue, Transport};
+use samebits_queue::{Delivery, Outage, Queue, Transport};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
@@ -61,10 +61,9 @@ impl Service {
             this.tasks.wait().await;
         };
         let beat = async {
+            let mut outage = Outage::of("the heartbeat");
             loop {
-                if let Err(error) = this.beat().await {
-                    tracing::warn!("heartbeat failed: {error:#}");
-                }
+                outage.note(this.beat().await);
                 tokio::time::sleep(this.service.heartbeat).await;
             }
         };
@@ -124,19 +123,17 @@ impl Running {
         let routes = info.routes.iter().map(|route| Queue::Jobs(route.to_string()));
         let mut queues: Vec<_> = routes.chain([Queue::Direct(info.name.clone())]).collect();
         let (mut pause, mut misses, mut streak) = (Duration::ZERO, 0, 0);
+        let mut outage = Outage::of("taking jobs");
         while !self.is_ending() {
             let slot = tokio::select! {
                 Ok(slot) = slots.clone().acquire_owned() => slot,
                 () = drain.cancelled() => break,
                 () = abort.cancelled() => break,
             };
-            match self.take_job(&queues[0], slot).await {
-                Ok(true) => (pause, misses, streak) = (Duration::ZERO, 0, streak + 1),
-                Ok(false) => (misses, streak) = (misses + 1, 0),
-                Err(error) => {
-                    tracing::warn!("cannot take a job: {error:#}");
-                    tokio::time::sleep(LONGEST_PAUSE).await;
-                }
+            match outage.note(self.take_job(&queues[0], slot).await) {
+                Some(true) => (pause, misses, streak) = (Duration::ZERO, 0, streak + 1),
+                Some(false) => (misses, streak) = (misses + 1, 0),
+                None => tokio::time::sleep(LONGEST_PAUSE).await,
             }
             // A busy queue is asked again, but not for so long that the others starve.
             if streak % 16 == 0 {
@@ -209,8 +206,8 @@ impl Running {
             outcome,
         };
         let event = Event::Report(Box::new(report));
-        while let Err(error) = self.send(&event).await {
-            tracing::warn!("cannot report: {error:#}");
+        let mut outage = Outage::of("reporting");
+        while outage.note(self.send(&event).await).is_none() {
             if abort.run_until_cancelled(tokio::time::sleep(LONGEST_PAUSE)).await.is_none() {
                 break;
             }

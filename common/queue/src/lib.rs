@@ -17,6 +17,7 @@
 
 mod amqp;
 mod memory;
+mod outage;
 
 use std::time::Duration;
 
@@ -24,6 +25,7 @@ pub use amqp::Amqp;
 use anyhow::Result;
 use async_trait::async_trait;
 pub use memory::Memory;
+pub use outage::Outage;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Queue {
