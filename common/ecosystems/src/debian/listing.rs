@@ -33,18 +33,20 @@ pub async fn list(context: &Context<'_>, selection: &Selection) -> Result<Listin
                 (binary_indexes(&archive, selection, component).await?, selection.clone(), component.clone());
             tokio::task::spawn_blocking(move || group(&selection, &component, &binaries)).await?
         };
-        let sources = async |names: Vec<String>| {
+        let index = async {
             let index = archive.index(&format!("{component}/source/Sources"), first).await?;
-            let index = index.with_context(|| format!("{} has no Sources index for {component}", selection.suite))?;
+            index.with_context(|| format!("{} has no Sources index for {component}", selection.suite))
+        };
+        let parse = async |index: Index, names: Vec<String>| {
             tokio::task::spawn_blocking(move || source_files(&index, &names)).await?
         };
-        // A whole suite's two indexes are read side by side. For a few builds, only their own sources are parsed.
+        // A whole suite's two indexes are parsed side by side. For a few builds, only their own sources are parsed.
         let (mut builds, sources) = if selection.names.is_empty() {
-            tokio::try_join!(builds, sources(vec![]))?
+            tokio::try_join!(builds, async { parse(index.await?, vec![]).await })?
         } else {
-            let builds = builds.await?;
+            let (builds, index) = tokio::try_join!(builds, index)?;
             let names = builds.iter().map(|build| &build.name).chain(&selection.names).cloned().collect();
-            (builds, sources(names).await?)
+            (builds, parse(index, names).await?)
         };
         attach_sources(&mut builds, sources)?;
         packages = if packages.is_empty() { builds } else { packages.into_iter().chain(builds).collect() };
