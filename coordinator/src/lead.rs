@@ -25,27 +25,24 @@ impl Coordinator {
     /// Stands by until the lead is free, leads until it is lost, and starts again.
     pub async fn serve(&self) {
         let (term, renewal) = (self.settings.lease, self.settings.lease / 4);
+        let mut outage = Outage::of("reaching the database");
         loop {
-            match self.db.claim_lead(term, false).await {
-                Ok(true) => {
-                    tracing::info!("leading");
-                    // A database error is no reason to step down: every write checks the lead anyway.
-                    let keep_lead = async {
-                        while !matches!(self.db.claim_lead(term, false).await, Ok(false)) {
-                            sleep(renewal).await;
-                        }
-                    };
-                    tokio::select! {
-                        () = keep_lead => tracing::warn!("another coordinator has taken over"),
-                        () = self.schedule() => {}
-                        () = repeat("starting runs", PAUSE, || self.start_runs()) => {}
-                        () = self.keep_publishing() => {}
-                        () = repeat("retention", Duration::from_secs(3600).min(self.settings.retention.unwrap_or(Duration::MAX)), || self.expire()) => {}
+            if outage.note(self.db.claim_lead(term, false).await) == Some(true) {
+                tracing::info!("leading");
+                // A database error is no reason to step down: every write checks the lead anyway.
+                let keep_lead = async {
+                    while !matches!(self.db.claim_lead(term, false).await, Ok(false)) {
+                        sleep(renewal).await;
                     }
-                    self.transport.reset().await;
+                };
+                tokio::select! {
+                    () = keep_lead => tracing::warn!("another coordinator has taken over"),
+                    () = self.schedule() => {}
+                    () = repeat("starting runs", PAUSE, || self.start_runs()) => {}
+                    () = self.keep_publishing() => {}
+                    () = repeat("retention", Duration::from_secs(3600).min(self.settings.retention.unwrap_or(Duration::MAX)), || self.expire()) => {}
                 }
-                Ok(false) => {}
-                Err(error) => tracing::warn!("cannot reach the database: {error:#}"),
+                self.transport.reset().await;
             }
             sleep(renewal).await;
         }
