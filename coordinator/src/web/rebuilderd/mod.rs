@@ -26,6 +26,8 @@ use crate::views::ArtifactView;
 /// The start of the last run that listed the job `j`. A run that drops a job ends after it has done so.
 const LISTED_MS: &str = "COALESCE((SELECT MAX(r.started_ms) FROM runs r WHERE r.campaign = j.campaign
     AND r.outcome <> 'failed' AND (j.live = 1 OR r.finished_ms BETWEEN 1 AND j.due_ms)), 0)";
+/// Whether the job `j` has a result.
+const BUILT: &str = "EXISTS (SELECT 1 FROM artifacts WHERE job = j.id AND attempt > 0)";
 /// When a worker claimed the job `j`, if it is running.
 const CLAIMED_MS: &str =
     "COALESCE((SELECT started_ms FROM attempts WHERE job = j.id AND number = j.attempt AND j.state = 'running'), 0)";
@@ -121,7 +123,7 @@ async fn build_file(app: &Coordinator, job: i64, artifact: Option<i64>, part: &s
     }
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Deserialize)]
 struct Times {
     id: i64,
     listed_ms: i64,

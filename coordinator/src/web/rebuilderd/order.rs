@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use samebits_model::{Ecosystem, Status};
 
-use super::{CLAIMED_MS, Dialect, LISTED_MS, verdict};
+use super::{BUILT, CLAIMED_MS, Dialect, LISTED_MS, verdict};
 use crate::views::ARTIFACTS;
 use crate::web::{Problem, Reply};
 
@@ -98,7 +98,7 @@ fn sort_key(list: List, field: &str, dialect: &Dialect) -> Option<String> {
              WHEN COUNT(CASE WHEN status NOT IN ('reproducible', 'unreproducible') THEN 1 END) > 0 THEN 'FAIL'
              WHEN MAX(status) = 'reproducible' THEN 'GOOD' ELSE 'BAD' END FROM artifacts WHERE job = j.id)"
         ),
-        ("build_id", _) => if_set("EXISTS (SELECT 1 FROM artifacts WHERE job = j.id AND attempt > 0)", "j.id"),
+        ("build_id", _) => if_set(BUILT, "j.id"),
         ("artifact_id", List::Binaries) => if_set("a.attempt > 0", "a.id"),
         ("diffoscope_log_id", List::Binaries) => if_set("a.verdict NOT IN ('', 'identical')", "a.id"),
         ("attestation_log_id", List::Binaries) => if_set("a.bundle <> '' AND a.status = 'reproducible'", "a.id"),

@@ -9,7 +9,7 @@ use samebits_model::{Status, now_ms};
 use serde_json::{Value, json};
 
 use super::order::{List, page_tail};
-use super::{ARCHITECTURE, Dialect, JobTimes, build_file, has_attestation, naive, public_keys, verdict};
+use super::{ARCHITECTURE, BUILT, Dialect, JobTimes, build_file, has_attestation, naive, public_keys, verdict};
 use crate::Coordinator;
 use crate::db::{args, id_list};
 use crate::rows::OPEN;
@@ -90,7 +90,7 @@ async fn list(app: &Coordinator, kind: List, params: &BTreeMap<String, String>, 
         _ => &[("name", "j.name = ?"), ("version", "j.version = ?")],
     };
     let mut base = match kind {
-        List::Builds => "EXISTS (SELECT 1 FROM artifacts WHERE job = j.id AND attempt > 0)".to_owned(),
+        List::Builds => BUILT.to_owned(),
         List::Queue => format!("j.state IN {OPEN}"),
         _ => format!("j.live >= {}", u8::from(params.get("seen_only").is_some_and(|flag| flag == "true"))),
     };
