@@ -28,11 +28,11 @@ need_basics() {
 # Has apt fetch lists and packages of a suite of the machine's Debian mirror, and leave the machine's own lists alone.
 # Arguments: an absolute directory for the lists, the suite, and then those of apt-get.
 private_apt() {
-    mkdir -p "$1/lists/partial" "$1/none"
-    printf '%s [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg target=%s] %s %s main\n' \
-        deb Packages "$(debian_mirror)" "$2" deb-src Sources "$(debian_mirror)" "$2" >"$1/sources.list"
-    lists=$1
+    lists=$1 suite=$2 mirror=$(debian_mirror)
     shift 2
+    mkdir -p "$lists/lists/partial" "$lists/none"
+    printf '%s [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg target=%s] %s %s main\n' \
+        deb Packages "$mirror" "$suite" deb-src Sources "$mirror" "$suite" >"$lists/sources.list"
     apt-get -qq -o "Dir::Etc::SourceList=$lists/sources.list" -o "Dir::Etc::SourceParts=$lists/none" -o "Dir::Cache=$lists" \
         -o "Dir::State::Lists=$lists/lists" -o Dir::State::status=/dev/null -o Acquire::GzipIndexes=false \
         -o APT::Sandbox::User=root "$@"
