@@ -20,10 +20,10 @@ background() {
     disown
 }
 
-# The median wall time of a command, in seconds.
+# The median wall time of a command, in seconds; of a list of commands, the middle one of their medians.
 median() {
-    hyperfine --style none --export-csv times.csv --command-name c "$@" 2>/dev/null
-    awk -F, 'NR == 2 { printf "%.3f", $4 }' times.csv
+    hyperfine --style none --export-csv times.csv --command-name c "$@" 2>hyperfine.log || { cat hyperfine.log >&2; return 1; }
+    tail -n +2 times.csv | cut -d, -f4 | sort -g | awk '{ times[NR] = $1 } END { printf "%.3f", times[int((NR + 1) / 2)] }'
 }
 
 ratio() { awk "BEGIN { printf \"%.2f\", $1 / $2 }"; }
