@@ -12,8 +12,8 @@ use crate::files::each_published;
 use crate::listing::MAIN;
 use crate::source::{Checkout, Contents, SourceReport};
 use crate::{
-    Descriptor, Listing, Probe, Published, PurlParts, Selection, Session, SettingError, SpecParts,
-    version,
+    Descriptor, Invocation, Listing, Probe, Published, PurlParts, Selection, Session, SettingError,
+    SpecParts, Survey, version,
 };
 
 /// Where a build's script puts the source, unless the published build is known to have had it elsewhere.
@@ -77,6 +77,12 @@ pub trait Ecosystem: Send + Sync + 'static {
         Some(SpecParts::new(self.descriptor().default_suite?, MAIN, text))
     }
 
+    /// How `rebuild` is asked for a package that it has listed, for the dashboard. It holds no password. By default
+    /// there is no way.
+    fn invocation(&self, _package: &Package) -> Option<Invocation> {
+        None
+    }
+
     /// Reads a package URL whose type is its name or an alias. By default none is understood.
     fn parse_purl(&self, _purl: &PurlParts) -> anyhow::Result<SpecParts> {
         let forms = self.descriptor().spec_forms.join(" or ");
@@ -126,6 +132,16 @@ pub trait Ecosystem: Send + Sync + 'static {
         settings: &Self::Settings,
         selection: &Selection,
     ) -> anyhow::Result<Listing>;
+
+    /// [`list`](Self::list) for a campaign: with maintainers and sets, and in little memory. By default it is that list.
+    async fn survey(
+        &self,
+        session: &Session<'_>,
+        settings: &Self::Settings,
+        selection: &Selection,
+    ) -> anyhow::Result<Survey> {
+        Ok(self.list(session, settings, selection).await?.into())
+    }
 
     /// The packages that a SPEC's [file](SpecParts::file) describes.
     async fn list_file(

@@ -12,8 +12,8 @@ use samebits_model::{
 use crate::settings::{Values, typed, values_of};
 use crate::source::{Checkout, Contents, SourceReport};
 use crate::{
-    Ecosystem, Listing, Probe, Published, PurlParts, Regeneration, Search, Selection, Session,
-    SettingError, SpecParts, Subject,
+    Ecosystem, Invocation, Listing, Probe, Published, PurlParts, Regeneration, Search, Selection,
+    Session, SettingError, SpecParts, Subject, Survey,
 };
 
 /// [`Ecosystem`], with an origin in place of typed settings.
@@ -33,6 +33,8 @@ pub(crate) trait Erased: Send + Sync {
         packages: &[String],
     ) -> Result<(), SettingError>;
     fn expects_late_records(&self, origin: &OriginConfig) -> bool;
+    fn invocation(&self, package: &Package) -> Option<Invocation>;
+    async fn survey(&self, session: &Session<'_>, selection: &Selection) -> anyhow::Result<Survey>;
     async fn list(
         &self,
         session: &Session<'_>,
@@ -181,6 +183,16 @@ impl<E: Ecosystem> Erased for Typed<E> {
             Some(file) => self.0.list_file(session, &settings, selection, file).await,
             None => self.0.list(session, &settings, selection).await,
         }
+    }
+
+    fn invocation(&self, package: &Package) -> Option<Invocation> {
+        self.0.invocation(package)
+    }
+
+    async fn survey(&self, session: &Session<'_>, selection: &Selection) -> anyhow::Result<Survey> {
+        self.0
+            .survey(session, &typed(session.origin)?, selection)
+            .await
     }
 
     async fn fetch_published(

@@ -11,7 +11,8 @@ use serde_json::Value;
 use crate::erased::{Erased, Fetched, Files, Typed};
 use crate::settings::{Values, typed, values_of};
 use crate::{
-    Descriptor, Ecosystem, Listing, Probe, Search, Selection, Session, SettingError, compat, root,
+    Descriptor, Ecosystem, Invocation, Listing, Probe, Search, Selection, Session, SettingError,
+    Survey, compat, root,
 };
 
 /// The keys of `[origin]` that are no settings.
@@ -187,6 +188,21 @@ impl Registered {
         selection: &Selection,
     ) -> anyhow::Result<Listing> {
         self.list_from(session, selection, None).await
+    }
+
+    /// [`Self::list`] for a campaign: with maintainers and sets, and in little memory.
+    pub async fn survey(
+        &self,
+        session: &Session<'_>,
+        selection: &Selection,
+    ) -> anyhow::Result<Survey> {
+        self.changed_settings(session.origin)?;
+        self.erased().survey(session, selection).await
+    }
+
+    /// How `rebuild` is asked for a package that it has listed, if there is a way.
+    pub fn invocation(&self, package: &Package) -> Option<Invocation> {
+        self.erased().invocation(package)
     }
 
     /// [`Self::list`], or with a SPEC's file, the packages that it describes.

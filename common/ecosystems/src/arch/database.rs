@@ -5,12 +5,24 @@ use std::{collections::BTreeMap, path::Path};
 use anyhow::{Context, Result, ensure};
 use samebits_model::{Arch, Artifact, Package, RemoteFile};
 
+use crate::{Listed, Maintainer};
+
 /// A database may be unsigned, and its descriptions are held in memory.
 const MOST_DESCRIPTION_BYTES: usize = 256 << 20;
 
 /// The builds in a database whose packages lie under `directory`. A base is one build even if only some of its
 /// packages are for any architecture.
 pub fn read(path: &Path, directory: &str, repository: &str, arch: Arch) -> Result<Vec<Package>> {
+    let builds = read_with_packagers(path, directory, repository, arch)?;
+    Ok(builds.into_iter().map(|build| build.package).collect())
+}
+
+pub(super) fn read_with_packagers(
+    path: &Path,
+    directory: &str,
+    repository: &str,
+    arch: Arch,
+) -> Result<Vec<Listed>> {
     let mut descriptions = vec![];
     let mut size = 0;
     let keep = |entry: &str, bytes: Vec<u8>| {
@@ -36,16 +48,20 @@ pub fn read(path: &Path, directory: &str, repository: &str, arch: Arch) -> Resul
         let version = description.field("VERSION")?;
         let file = description.field("FILENAME")?;
         let base = description.field("BASE").unwrap_or(name);
-        let build = builds.entry((base, version)).or_insert_with(|| Package {
-            suite: super::SUITE.to_owned(),
-            component: repository.to_owned(),
-            name: base.to_owned(),
-            version: version.to_owned(),
-            arch: None,
-            artifacts: vec![],
-            sources: vec![],
-            details: BTreeMap::new(),
+        let listed = builds.entry((base, version)).or_insert_with(|| {
+            Listed::from(Package {
+                suite: super::SUITE.to_owned(),
+                component: repository.to_owned(),
+                name: base.to_owned(),
+                version: version.to_owned(),
+                arch: None,
+                artifacts: vec![],
+                sources: vec![],
+                details: BTreeMap::new(),
+            })
         });
+        listed.maintainers = Maintainer::all_in(description.field("PACKAGER").unwrap_or_default());
+        let build = &mut listed.package;
         if description.field("ARCH")? != "any" {
             build.arch = Some(arch);
         }

@@ -9,20 +9,20 @@ use super::database;
 use super::details::Details;
 use super::settings::Settings;
 use super::signed;
-use crate::{Listing, Selection, Session};
+use crate::{Listed, Selection, Session, Survey};
 
 /// Several times the size of Arch's largest.
 const LARGEST_DATABASE: u64 = 64 << 20;
 
 /// A database that cannot be had or verified is a gap, unless that leaves none.
-pub async fn list(
+pub async fn survey(
     session: &Session<'_>,
     settings: &Settings,
     selection: &Selection,
-) -> Result<Listing> {
+) -> Result<Survey> {
     let mirror = settings.mirror()?;
     let keyring = settings.load_keyring()?;
-    let mut packages = vec![];
+    let mut builds = vec![];
     let mut failures = vec![];
     for repository in &selection.components {
         for &arch in &selection.targets {
@@ -33,11 +33,12 @@ pub async fn list(
                     continue;
                 }
             };
-            for mut package in listed {
-                let is_repeated = arch != selection.targets[0] && repeats_any(&package, &packages);
-                if is_selected(&package, &selection.names) && !is_repeated {
+            for mut build in listed {
+                let package = &mut build.package;
+                let is_repeated = arch != selection.targets[0] && repeats_any(package, &builds);
+                if is_selected(package, &selection.names) && !is_repeated {
                     package.suite.clone_from(&selection.suite);
-                    packages.push(package);
+                    builds.push(build);
                 }
             }
         }
@@ -49,10 +50,13 @@ pub async fn list(
     for failure in failures {
         session.note_gap(format!("{failure:#}"));
     }
-    Ok(Listing {
-        uri: mirror.split('$').next().unwrap_or(mirror).to_owned(),
-        packages,
-    })
+    let mut survey = Survey::of(builds.into());
+    mirror
+        .split('$')
+        .next()
+        .unwrap_or(mirror)
+        .clone_into(&mut survey.uri);
+    Ok(survey)
 }
 
 fn is_selected(package: &Package, names: &[String]) -> bool {
@@ -63,11 +67,11 @@ fn is_selected(package: &Package, names: &[String]) -> bool {
 }
 
 /// A base for any architecture is in the database of each.
-fn repeats_any(package: &Package, listed: &[Package]) -> bool {
+fn repeats_any(package: &Package, listed: &[Listed]) -> bool {
     let is_same = |other: &Package| {
         other.arch.is_none() && other.name == package.name && other.component == package.component
     };
-    package.arch.is_none() && listed.iter().any(is_same)
+    package.arch.is_none() && listed.iter().any(|build| is_same(&build.package))
 }
 
 /// Downloads a database, and checks its signature if it has one.
@@ -77,7 +81,7 @@ async fn read_database(
     mirror: &str,
     repository: &str,
     arch: Arch,
-) -> Result<Vec<Package>> {
+) -> Result<Vec<Listed>> {
     let directory = repository_url(mirror, repository, arch);
     let url = join_url(&directory, &format!("{repository}.db"));
     let fetched = session
@@ -89,11 +93,12 @@ async fn read_database(
     let details = Details {
         unsigned_database: !is_signed,
     };
-    let mut packages = database::read(fetched.file.path(), &directory, repository, arch)?;
-    for package in &mut packages {
-        package.details = details.to_map();
+    let mut builds =
+        database::read_with_packagers(fetched.file.path(), &directory, repository, arch)?;
+    for build in &mut builds {
+        build.package.details = details.to_map();
     }
-    Ok(packages)
+    Ok(builds)
 }
 
 fn repository_url(mirror: &str, repository: &str, arch: Arch) -> String {

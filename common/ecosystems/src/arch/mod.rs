@@ -29,7 +29,8 @@ use crate::candidate::Variables;
 use crate::descriptor::MirrorFlag;
 use crate::files::each_published;
 use crate::{
-    Descriptor, Ecosystem, Listing, Published, Selection, Session, SettingError, SpecParts, Subject,
+    Descriptor, Ecosystem, Invocation, Listing, Published, Selection, Session, SettingError,
+    SpecParts, Subject, Survey,
 };
 
 /// The suite of Arch's result files; repositories are its components.
@@ -61,6 +62,13 @@ impl Ecosystem for ArchLinux {
         }
     }
 
+    fn invocation(&self, package: &Package) -> Option<Invocation> {
+        Some(Invocation::of(format!(
+            "arch:{}/{}",
+            package.component, package.name
+        )))
+    }
+
     fn parse_spec(&self, text: &str) -> Option<SpecParts> {
         match text.split('/').collect::<Vec<_>>()[..] {
             [repository, name] => Some(SpecParts::new(SUITE, repository, name)),
@@ -89,7 +97,18 @@ impl Ecosystem for ArchLinux {
         settings: &Settings,
         selection: &Selection,
     ) -> anyhow::Result<Listing> {
-        list::list(session, settings, selection).await
+        list::survey(session, settings, selection)
+            .await?
+            .into_listing()
+    }
+
+    async fn survey(
+        &self,
+        session: &Session<'_>,
+        settings: &Settings,
+        selection: &Selection,
+    ) -> anyhow::Result<Survey> {
+        list::survey(session, settings, selection).await
     }
 
     async fn fetch_published(

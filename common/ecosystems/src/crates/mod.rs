@@ -28,8 +28,8 @@ use crate::listing::MAIN;
 use crate::settings::check_packages;
 use crate::source::{Contents, SourceReport};
 use crate::{
-    Descriptor, Ecosystem, Listing, Published, PurlParts, Regeneration, Selection, Session,
-    SettingError, SpecParts, Subject, overrides, version,
+    Descriptor, Ecosystem, Invocation, Listing, Published, PurlParts, Regeneration, Selection,
+    Session, SettingError, SpecParts, Subject, overrides, version,
 };
 
 /// The suite of the result files.
@@ -54,6 +54,13 @@ impl Ecosystem for Crates {
             source_archive_marks: &[packed::ORIGINAL_MANIFEST],
             ..Descriptor::new("crates", &["crates:NAME@VERSION"])
         }
+    }
+
+    fn invocation(&self, package: &Package) -> Option<Invocation> {
+        Some(Invocation::of(format!(
+            "crates:{}@{}",
+            package.name, package.version
+        )))
     }
 
     fn parse_spec(&self, text: &str) -> Option<SpecParts> {

@@ -3,6 +3,7 @@
 pub(crate) mod archives;
 mod binnmu;
 pub mod buildinfo;
+mod builds;
 mod candidates;
 mod details;
 mod facts;
@@ -14,6 +15,7 @@ mod plan;
 mod pool;
 mod recorded;
 mod sbuild;
+mod sets;
 mod settings;
 mod snapshot;
 mod sources;
@@ -35,8 +37,8 @@ use crate::listing::MAIN;
 use crate::root::Suite;
 use crate::root::deb::Deb;
 use crate::{
-    Descriptor, Ecosystem, Listing, Published, PurlParts, Selection, Session, SettingError,
-    SpecParts, Subject,
+    Descriptor, Ecosystem, Invocation, Listing, Published, PurlParts, Selection, Session,
+    SettingError, SpecParts, Subject, Survey,
 };
 
 pub(crate) struct Debian;
@@ -65,6 +67,19 @@ impl Ecosystem for Debian {
             aliases: &["deb"],
             ..Descriptor::new("debian", forms)
         }
+    }
+
+    fn invocation(&self, package: &Package) -> Option<Invocation> {
+        let Package {
+            suite,
+            component,
+            name,
+            ..
+        } = package;
+        Some(Invocation::of(match component.as_str() {
+            MAIN => format!("debian:{suite}/{name}"),
+            _ => format!("debian:{suite}/{component}/{name}"),
+        }))
     }
 
     fn parse_spec(&self, text: &str) -> Option<SpecParts> {
@@ -121,7 +136,18 @@ impl Ecosystem for Debian {
         settings: &Settings,
         selection: &Selection,
     ) -> anyhow::Result<Listing> {
-        list::list(session, settings, selection).await
+        list::survey(session, settings, selection)
+            .await?
+            .into_listing()
+    }
+
+    async fn survey(
+        &self,
+        session: &Session<'_>,
+        settings: &Settings,
+        selection: &Selection,
+    ) -> anyhow::Result<Survey> {
+        list::survey(session, settings, selection).await
     }
 
     async fn list_file(

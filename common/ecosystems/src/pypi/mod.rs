@@ -49,8 +49,8 @@ use crate::listing::MAIN;
 use crate::settings::check_packages;
 use crate::source::SourceReport;
 use crate::{
-    Descriptor, Ecosystem, Listing, Published, PurlParts, Regeneration, Selection, Session,
-    SettingError, SpecParts, Subject, overrides,
+    Descriptor, Ecosystem, Invocation, Listing, Published, PurlParts, Regeneration, Selection,
+    Session, SettingError, SpecParts, Subject, overrides,
 };
 
 /// The suite of PyPI's result files.
@@ -75,6 +75,13 @@ impl Ecosystem for Pypi {
             source_archive_marks: &[sdist_check::PKG_INFO],
             ..Descriptor::new("pypi", &["pypi:NAME==VERSION"])
         }
+    }
+
+    fn invocation(&self, package: &Package) -> Option<Invocation> {
+        Some(Invocation::of(format!(
+            "pypi:{}=={}",
+            package.name, package.version
+        )))
     }
 
     fn parse_spec(&self, text: &str) -> Option<SpecParts> {

@@ -7,7 +7,7 @@ use anyhow::{Context as _, Result};
 use samebits_model::config::TomlFile;
 use samebits_model::text::{check_file_name, redact};
 use samebits_model::{Arch, Artifact, Package, RemoteFile, Sha256, pinned_digest};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::details::Details;
@@ -17,7 +17,7 @@ use crate::files::in_parallel;
 use crate::listing::MAIN;
 use crate::{Listing, Selection, Session};
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Recipe {
     name: String,
@@ -37,7 +37,7 @@ struct Recipe {
     sha256sums: Option<String>,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Published {
     url: String,
@@ -119,6 +119,34 @@ async fn load(
         sources: vec![],
         details: details.to_map()?,
     })
+}
+
+/// The text of a recipe that lists this package, less any password.
+pub fn recipe_of(package: &Package) -> Result<String> {
+    let details = Details::of(package)?;
+    let mut artifacts = vec![];
+    for artifact in &package.artifacts {
+        artifacts.push(Published {
+            url: redact(&artifact.published.location),
+            sha256: Some(artifact.published.sha256),
+            output: Some(artifact.file.clone()),
+        });
+    }
+    Ok(toml::to_string(&Recipe {
+        name: package.name.clone(),
+        version: package.version.clone(),
+        suite: None,
+        component: None,
+        target: package.arch,
+        repository: redact(&details.repository),
+        commit: details.commit,
+        reference: details.reference,
+        path: details.path,
+        image: details.image,
+        source_date_epoch: details.source_date_epoch,
+        artifacts,
+        sha256sums: None,
+    })?)
 }
 
 fn check(file: &TomlFile, recipe: &Recipe) -> Result<()> {

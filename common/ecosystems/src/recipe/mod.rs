@@ -9,12 +9,15 @@ mod sha256sums;
 use std::path::Path;
 
 use async_trait::async_trait;
-use samebits_model::{Blame, Blueprint, Candidate};
+use samebits_model::{Blame, Blueprint, Candidate, Package};
 
 use self::plan::Facts;
 use self::settings::Settings;
 use crate::ecosystem::USUAL_BUILD_PATH;
-use crate::{Descriptor, Ecosystem, Listing, Selection, Session, SettingError, SpecParts, Subject};
+use crate::{
+    Descriptor, Ecosystem, Invocation, Listing, Selection, Session, SettingError, SpecParts,
+    Subject,
+};
 
 /// The suite of a recipe that names none.
 pub const SUITE: &str = "release";
@@ -35,6 +38,14 @@ impl Ecosystem for Recipes {
             flag_keys: &["keyring"],
             ..Descriptor::new("recipe", &["recipe:FILE"])
         }
+    }
+
+    fn invocation(&self, package: &Package) -> Option<Invocation> {
+        Some(Invocation::of_file(
+            "recipe",
+            "recipe.toml",
+            list::recipe_of(package).ok()?,
+        ))
     }
 
     fn parse_spec(&self, text: &str) -> Option<SpecParts> {
