@@ -1,8 +1,9 @@
 //! Result files in the reproducible-builds verification format.
 
-use std::io::Write;
+use std::io::{BufWriter, IntoInnerError, Write};
 
 use anyhow::{Context, Result, ensure};
+use flate2::write::GzEncoder;
 use samebits_model::Status;
 use serde::{Deserialize, Serialize};
 
@@ -65,17 +66,63 @@ pub struct Links {
     pub binary_uri: String,
 }
 
-impl ResultFile {
+/// Makes a result file of any length, of which it holds only the compressed form.
+pub struct Writer {
+    json: BufWriter<GzEncoder<Vec<u8>>>,
+    is_empty: bool,
+}
+
+impl Writer {
+    /// One that has no results yet.
+    pub fn new(origin_uri: &str, origin_name: &str) -> Result<Self> {
+        let gzip = GzEncoder::new(vec![], flate2::Compression::fast());
+        let mut json = BufWriter::with_capacity(1 << 20, gzip);
+        let uri = serde_json::to_string(origin_uri)?;
+        let name = serde_json::to_string(origin_name)?;
+        write!(
+            json,
+            r#"{{"origin_uri":{uri},"origin_name":{name},"results":["#
+        )?;
+        Ok(Self {
+            json,
+            is_empty: true,
+        })
+    }
+
+    /// Adds results.
+    pub fn extend(&mut self, entries: &[Entry]) -> Result<()> {
+        for entry in entries {
+            if !self.is_empty {
+                self.json.write_all(b",")?;
+            }
+            serde_json::to_writer(&mut self.json, entry)?;
+            self.is_empty = false;
+        }
+        Ok(())
+    }
+
     /// The two signatures and the gzipped file, by name, in the order to publish them.
-    pub fn sign(&self, keys: &Keys) -> Result<Vec<(String, Vec<u8>)>> {
-        let mut encoder = flate2::write::GzEncoder::new(vec![], flate2::Compression::fast());
-        encoder.write_all(&serde_json::to_vec(self)?)?;
-        let gzip = encoder.finish()?;
+    pub fn sign(mut self, keys: &Keys) -> Result<Vec<(String, Vec<u8>)>> {
+        self.json.write_all(b"]}")?;
+        let gzip = self
+            .json
+            .into_inner()
+            .map_err(IntoInnerError::into_error)?
+            .finish()?;
         Ok(vec![
             (format!("{FILE_NAME}.asc"), keys.openpgp.sign(&gzip)?.into()),
             (format!("{FILE_NAME}.sig"), keys.signify.sign(&gzip)?.into()),
             (FILE_NAME.to_owned(), gzip),
         ])
+    }
+}
+
+impl ResultFile {
+    /// See [`Writer::sign`].
+    pub fn sign(&self, keys: &Keys) -> Result<Vec<(String, Vec<u8>)>> {
+        let mut writer = Writer::new(&self.origin_uri, &self.origin_name)?;
+        writer.extend(&self.results)?;
+        writer.sign(keys)
     }
 
     /// Demands a good signature of every kind that `trust` has keys for.
