@@ -10,6 +10,7 @@ use samebits_model::{Abilities, Assignment, Blame, ByteSize, Findings, OriginCon
 use samebits_store::Store;
 
 use crate::diagnose::diagnose;
+use crate::live_log::LiveLog;
 use crate::search::search;
 use crate::trial::{Bench, Site};
 use crate::{BuildLog, Engine, Images, Observer, Rebuilder, SharedImages, Stage};
@@ -28,6 +29,8 @@ pub struct BuildSettings {
     pub diffoscope_timeout: Duration,
     /// The most candidates to try in one attempt.
     pub max_trials: u32,
+    /// How often the end of a running attempt's log is uploaded, if at all.
+    pub log_interval: Option<Duration>,
 }
 
 impl Default for BuildSettings {
@@ -38,6 +41,7 @@ impl Default for BuildSettings {
             diffoscope_image: None,
             diffoscope_timeout: Duration::from_secs(600),
             max_trials: 6,
+            log_interval: None,
         }
     }
 }
@@ -83,14 +87,20 @@ impl Rebuilder for ContainerRebuilder {
         ))?;
 
         let site = Site::new(self, assignment, &log);
-        let mut findings = match self.run_trials(&site).await {
+        let key = format!("{}/build.log", attempt.prefix());
+        let live = LiveLog {
+            store: &self.store,
+            key: &key,
+            path: log_file.path(),
+            interval: self.settings.log_interval,
+        };
+        let mut findings = match live.during(Box::pin(self.run_trials(&site))).await {
             Ok(findings) => findings,
             Err(blame) => {
                 log.note(&blame)?;
                 Findings::of_blame(blame)
             }
         };
-        let key = format!("{}/build.log", attempt.prefix());
         self.store.put_file(&key, log_file.path()).await?;
         findings.log = Some(key);
 

@@ -126,6 +126,7 @@ impl Builder for Pipeline {
             diffoscope_image: self.settings.diffoscope_image.clone(),
             diffoscope_timeout: self.settings.diffoscope_timeout,
             max_trials: 1,
+            log_interval: None,
         };
         let mut rebuilder = ContainerRebuilder::new(
             self.engine.clone(),

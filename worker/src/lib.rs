@@ -22,6 +22,7 @@ mod diffoscope;
 mod engine;
 mod images;
 mod judge;
+mod live_log;
 mod log;
 mod progress;
 mod search;

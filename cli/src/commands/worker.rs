@@ -36,6 +36,12 @@ pub struct Args {
     /// Time between heartbeats; keep it under a third of the coordinator's lease
     #[arg(long, default_value = "10s", value_parser = duration, value_name = "TIME")]
     heartbeat: Duration,
+    /// Time between uploads of a running build's log, which the dashboard shows
+    #[arg(long, default_value = "5s", value_parser = duration, value_name = "TIME")]
+    log_interval: Duration,
+    /// Upload each log only when its attempt ends
+    #[arg(long)]
+    no_live_log: bool,
     /// Neither take builder images from the store, nor put them there
     #[arg(long)]
     no_shared_images: bool,
@@ -97,6 +103,9 @@ pub async fn run(mut args: Args) -> Result<Exit> {
         store.clone(),
         args.building.settings(&args.search),
     );
+    if !args.no_live_log {
+        rebuilder.settings.log_interval = Some(args.log_interval);
+    }
     if !args.no_shared_images {
         let shared = SharedImages::new(store).signing_with(key.clone());
         rebuilder.shared_images = Some(shared.trusting(&coordinators));
