@@ -9,7 +9,7 @@ BEGIN
         WHERE table_schema = current_schema() AND data_type = 'text' AND collation_name IS DISTINCT FROM 'C'
             AND table_name IN (
                 'artifacts', 'attempts', 'campaigns', 'changes', 'comparisons', 'jobs', 'other_listers', 'runs', 'scopes', 'trends', 'trials',
-                'withdrawals', 'workers'
+                'withdrawals', 'workers', 'artifact_tallies', 'job_tallies', 'maintainers', 'notes', 'set_members'
             )
         GROUP BY table_name
     LOOP

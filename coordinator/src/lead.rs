@@ -80,11 +80,20 @@ impl Coordinator {
         }
     }
 
+    async fn recount(&self) -> Result<()> {
+        let mut tx = self.db.write_as_leader().await?;
+        tx.recount().await?;
+        tx.commit().await
+    }
+
     /// Works whenever the tree is the one that belongs to the database.
     async fn lead(&self) {
         let interval = LONGEST_WATCH_INTERVAL.min(self.settings.lease / 4);
         let store_is_up = Arc::new(AtomicBool::new(false));
         let mut loops = JoinSet::new();
+        if let Err(error) = self.recount().await {
+            tracing::warn!("cannot count the jobs anew: {error:#}");
+        }
         let mut outage = Outage::of("checking the published tree");
         loop {
             let may_publish = outage.note(self.watch_tree(loops.is_empty()).await);
@@ -131,6 +140,10 @@ impl Coordinator {
         loops.spawn(async move { repeat("retention", expiry, || this.expire()).await });
         let this = self.clone();
         loops.spawn(async move { this.keep_watching_needs().await });
+        let this = self.clone();
+        loops.spawn(
+            async move { repeat("reading explanations", PAUSE, || this.name_tools()).await },
+        );
     }
 
     async fn keep_watching_needs(&self) {

@@ -63,6 +63,7 @@ impl Coordinator {
         }
         tx.save_jobs(&jobs).await?;
         tx.save_attempts(&attempts).await?;
+        tx.remove_empty_tallies().await?;
         tx.commit().await?;
         Ok(suspects)
     }

@@ -1,6 +1,6 @@
 //! A campaign's file: what to rebuild, when, and under which limits.
 
-use std::{path::Path, time::Duration};
+use std::{collections::BTreeMap, path::Path, time::Duration};
 
 use anyhow::{Result, anyhow, ensure};
 use samebits_ecosystems::{Registered, registry};
@@ -11,6 +11,7 @@ use samebits_model::{Arch, Comparison, Limits, OriginConfig, SizeClass};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::NameList;
 use super::patterns::NamePatterns;
 use crate::schedule::Policy;
 
@@ -73,6 +74,9 @@ pub struct CampaignConfig {
     pub limits: Limits,
     /// The opt-in parts of each comparison.
     pub compare: Comparison,
+    /// Packages that the dashboard shows together, by the name of each set.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub sets: BTreeMap<String, NameList>,
 }
 
 impl Default for CampaignConfig {
@@ -103,6 +107,7 @@ impl Default for CampaignConfig {
             extra_attestations: vec![],
             limits: Limits::default(),
             compare: Comparison::default(),
+            sets: BTreeMap::new(),
         }
     }
 }
@@ -122,6 +127,7 @@ impl CampaignConfig {
             campaign.suites.push(suite.to_owned());
         }
         campaign.check_selection(ecosystem, &file)?;
+        campaign.settle_sets(&file)?;
         if campaign.confirmations == 0 {
             return Err(file.error("confirmations", "`confirmations` must be at least 1"));
         }
@@ -261,7 +267,7 @@ fn several(name: &str) -> String {
 }
 
 /// A setting may be an address, or a list of `PREFIX=ADDRESS`.
-fn remove_secrets(setting: &mut Value) {
+pub(crate) fn remove_secrets(setting: &mut Value) {
     match setting {
         Value::String(text) => *text = redact(text),
         Value::Array(items) => {

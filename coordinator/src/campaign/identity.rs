@@ -33,6 +33,12 @@ impl Slot {
     }
 }
 
+impl AsRef<str> for Slot {
+    fn as_ref(&self) -> &str {
+        &self.0
+    }
+}
+
 /// The same package, with the same published bytes. Candidates, purposes and addresses are no part of it.
 pub fn identity(package: &Package) -> String {
     let hashes: Vec<_> = package

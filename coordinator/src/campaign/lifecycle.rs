@@ -2,8 +2,9 @@
 
 use samebits_model::now_ms;
 
+use super::difference::Reach;
 use super::list::CampaignList;
-use super::sync::{Reach, pass_on, supersede, sync};
+use super::sync::{pass_on, supersede, sync};
 use super::{RegisteredCampaign, RunOutcome};
 use crate::Coordinator;
 use crate::db::Tx;
@@ -51,6 +52,7 @@ impl Coordinator {
         let own = pass_on(&mut tx, &all).await?;
         if drop_results {
             supersede(&mut tx, &own).await?;
+            tx.replace_sets(name, &[], &[]).await?;
             tx.touch_origin(&origin).await?;
         } else {
             let mut jobs = tx.jobs(&own).await?;
@@ -97,18 +99,20 @@ impl Coordinator {
         campaign.packages = vec![package.to_owned()];
         campaign.include.clear();
         campaign.exclude.clear();
+        campaign.sets.clear();
         let checked = campaign
             .ecosystem()?
             .check_campaign(&campaign.origin, &campaign.packages);
         checked.map_err(CampaignError::refused)?;
         let lease = self.fetcher.cache.lease()?;
         let CampaignList {
-            listing,
+            survey,
             gaps,
             failures,
-        } = self.list_what_can_be_had(&campaign).await;
+            ..
+        } = self.list_what_can_be_had(&campaign).await?;
         drop(lease);
-        if listing.packages.is_empty() {
+        if survey.is_empty() {
             let causes: Vec<_> = failures.iter().map(|error| format!("{error:#}")).collect();
             return Err(CampaignError::refused(format!(
                 "cannot find {package}: {}",
@@ -124,7 +128,7 @@ impl Coordinator {
             Reach::OlderVersions
         };
         let mut tx = self.db.write().await?;
-        let ids = sync(&mut tx, &campaign, listing, reach).await?.jobs;
+        let ids = sync(&mut tx, &campaign, survey, reach).await?.jobs;
         let mut jobs = tx.jobs(&ids).await?;
         let policy = campaign.policy();
         jobs.iter_mut().for_each(|job| job.step_down(&policy));

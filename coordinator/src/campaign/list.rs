@@ -3,17 +3,23 @@
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use samebits_ecosystems::{Listing, Selection, Session};
+use samebits_ecosystems::{Listing, Selection, Session, Survey};
+use samebits_model::Package;
+use tokio::task::spawn_blocking;
 
 use super::patterns::NamePatterns;
+use crate::db::SetMember;
 use crate::{CampaignConfig, Coordinator};
 
 /// What could be listed of a campaign.
 pub struct CampaignList {
-    pub listing: Listing,
+    pub survey: Survey,
+    pub set_members: Vec<SetMember>,
     /// The indexes that the listed suites lack, each with the cause.
     pub gaps: Vec<String>,
-    /// Why each suite that is missing as a whole could not be listed.
+    /// The suites that are missing as a whole.
+    pub failed_suites: Vec<String>,
+    /// Why each of those could not be listed.
     pub failures: Vec<anyhow::Error>,
 }
 
@@ -21,40 +27,47 @@ impl Coordinator {
     /// Lists all of a campaign's suites. Any failure fails the whole, so that nothing is dropped by mistake.
     pub async fn list_campaign(&self, campaign: &CampaignConfig) -> Result<Listing> {
         let CampaignList {
-            listing,
+            survey,
             gaps,
             failures,
-        } = self.list_what_can_be_had(campaign).await;
+            ..
+        } = self.list_what_can_be_had(campaign).await?;
         let mut troubles = failures
             .into_iter()
             .chain(gaps.into_iter().map(anyhow::Error::msg));
         match troubles.next() {
             Some(trouble) => Err(trouble),
-            None => Ok(listing),
+            None => spawn_blocking(move || survey.into_listing()).await?,
         }
     }
 
-    pub(super) async fn list_what_can_be_had(&self, campaign: &CampaignConfig) -> CampaignList {
+    pub(super) async fn list_what_can_be_had(
+        &self,
+        campaign: &CampaignConfig,
+    ) -> Result<CampaignList> {
         let session = Session::new(&self.fetcher, &campaign.origin, Duration::ZERO);
-        let mut all = Listing {
-            uri: String::new(),
-            packages: vec![],
+        let mut list = CampaignList {
+            survey: Survey::new(&self.fetcher.cache),
+            set_members: vec![],
+            gaps: vec![],
+            failed_suites: vec![],
+            failures: vec![],
         };
-        let mut failures = vec![];
         for suite in &campaign.suites {
             match list_suite(&session, campaign, suite).await {
-                Ok(mut listing) => {
-                    listing.packages.append(&mut all.packages);
-                    all = listing;
+                Ok(mut survey) => {
+                    let sets = std::mem::take(&mut survey.sets);
+                    list.set_members.extend(campaign.set_members(suite, sets)?);
+                    list.survey.append(survey)?;
                 }
-                Err(error) => failures.push(error),
+                Err(error) => {
+                    list.failed_suites.push(suite.clone());
+                    list.failures.push(error);
+                }
             }
         }
-        CampaignList {
-            listing: all,
-            gaps: session.gaps(),
-            failures,
-        }
+        list.gaps = session.gaps();
+        Ok(list)
     }
 }
 
@@ -62,7 +75,7 @@ async fn list_suite(
     session: &Session<'_>,
     campaign: &CampaignConfig,
     suite: &str,
-) -> Result<Listing> {
+) -> Result<Survey> {
     let ecosystem = campaign.ecosystem()?;
     let include = NamePatterns::new(ecosystem, &campaign.include)?;
     let exclude = NamePatterns::new(ecosystem, &campaign.exclude)?;
@@ -72,13 +85,17 @@ async fn list_suite(
         targets: campaign.targets.clone(),
         names: campaign.packages.clone(),
     };
-    let mut listing = ecosystem.list(session, &selection).await?;
-    listing.packages.retain(|package| {
-        (campaign.include.is_empty() || include.matches(package)) && !exclude.matches(package)
-    });
+    let mut survey = ecosystem.survey(session, &selection).await?;
+    let takes_all = campaign.include.is_empty();
+    if !takes_all || !campaign.exclude.is_empty() {
+        let keep = move |package: &Package| {
+            (takes_all || include.matches(package)) && !exclude.matches(package)
+        };
+        survey = spawn_blocking(move || survey.retain(keep).map(|()| survey)).await??;
+    }
     ensure!(
-        !listing.packages.is_empty(),
+        !survey.is_empty(),
         "{suite} lists no package that is selected; its jobs are left as they are"
     );
-    Ok(listing)
+    Ok(survey)
 }

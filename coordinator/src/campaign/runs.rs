@@ -4,8 +4,9 @@ use anyhow::Result;
 use samebits_model::text::redact_urls;
 use samebits_model::{named_enum, now_ms};
 
+use super::difference::Reach;
 use super::list::CampaignList;
-use super::sync::{Reach, Synced, sync};
+use super::sync::{Synced, sync};
 use crate::db::{RunRow, Tx};
 use crate::schedule::State;
 use crate::views::CampaignView;
@@ -134,10 +135,12 @@ impl Coordinator {
         self.register_campaign(campaign).await?;
         let lease = self.fetcher.cache.lease()?;
         let CampaignList {
-            listing,
+            survey,
+            set_members,
             gaps,
+            failed_suites,
             failures,
-        } = self.list_what_can_be_had(campaign).await;
+        } = self.list_what_can_be_had(campaign).await?;
         drop(lease);
         self.fetcher.cache.trim(CACHE_SIZE)?;
 
@@ -155,7 +158,9 @@ impl Coordinator {
             jobs,
             added,
             superseded,
-        } = sync(&mut tx, campaign, listing, reach).await?;
+        } = sync(&mut tx, campaign, survey, reach).await?;
+        tx.replace_sets(&campaign.name, &set_members, &failed_suites)
+            .await?;
         if !failures.is_empty() {
             let causes: Vec<_> = failures.iter().map(|error| format!("{error:#}")).collect();
             return start

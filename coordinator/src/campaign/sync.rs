@@ -1,20 +1,23 @@
 //! Brings the database in step with a package list. Only what changed is written.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 
 use anyhow::Result;
-use samebits_ecosystems::Listing;
-use samebits_model::{Package, Status, now_ms, text::redact};
+use samebits_ecosystems::{Listing, Survey};
+use samebits_model::{Status, now_ms, text::redact};
 use serde::Serialize;
+use tokio::sync::mpsc;
 
-use super::identity::{Slot, identity};
-use super::patterns::NamePatterns;
-use crate::db::{ListedJob, NewJob, Place, Scope, Tx, package_digest};
-use crate::schedule::State;
+use super::difference::{Changes, Difference, Place, Reach, Relisted};
+use crate::db::{Encoder, NewRows, Roster, Scope, Tx};
 use crate::{CampaignConfig, Coordinator};
 
 /// Jobs dropped at a time, which bounds memory.
 const CHUNK: usize = 2000;
+/// Changed packages that are written at a time.
+const STEP: usize = 500;
+/// So many new jobs change how the database had best be read.
+const MANY: usize = 5000;
 
 /// How much of a suite a listing covers.
 #[derive(Clone, Copy, PartialEq)]
@@ -23,17 +26,6 @@ pub enum Coverage {
     Whole,
     /// Some packages: they replace only their own older versions.
     Part,
-}
-
-/// Which of the jobs that a listing lacks it drops.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Reach {
-    /// All of its campaign.
-    Campaign,
-    /// Those whose place a listed package takes.
-    Slots,
-    /// The same, unless the version is the same too.
-    OlderVersions,
 }
 
 /// What a listing has changed.
@@ -48,21 +40,11 @@ pub struct Synced {
     pub superseded: usize,
 }
 
-/// A known job that came back, moved, or entered or left the block list.
-struct Relisted {
-    id: i64,
-    package: Package,
-    blocked: bool,
-}
-
-/// How a listing differs from the jobs of its origin.
-#[derive(Default)]
-struct Difference {
-    /// Every listed package that has a job already.
-    kept: Vec<i64>,
-    new: Vec<NewJob>,
+/// Some [`Changes`], ready to be written.
+struct Step {
+    new: NewRows,
     relisted: Vec<Relisted>,
-    gone: Vec<i64>,
+    rosters: Vec<Roster>,
 }
 
 impl Coordinator {
@@ -98,53 +80,106 @@ impl Coordinator {
         reach: Reach,
     ) -> Result<Synced> {
         let mut tx = self.db.write_as_leader().await?;
-        let synced = sync(&mut tx, campaign, listing, reach).await?;
+        let synced = sync(&mut tx, campaign, listing.into(), reach).await?;
         tx.commit().await?;
         Ok(synced)
     }
 }
 
-pub(super) async fn sync(
+/// One thread compares and encodes the packages, while the database writes those before them.
+pub(crate) async fn sync(
     tx: &mut Tx,
     campaign: &CampaignConfig,
-    listing: Listing,
+    survey: Survey,
     reach: Reach,
 ) -> Result<Synced> {
     let origin = &campaign.origin;
-    let scopes = scopes_of(campaign, &listing);
-    let known = tx.listed_jobs(&origin.name).await?;
-    let settings = campaign.clone();
-    let compare = move || Difference::between(known, listing.packages, &settings, reach);
-    let Difference {
-        kept,
-        new,
-        relisted,
-        mut gone,
-    } = tokio::task::spawn_blocking(compare).await??;
-    let is_changed = !(new.is_empty() && gone.is_empty() && relisted.is_empty());
+    let uri = redact(origin.uri.as_ref().unwrap_or(&survey.uri));
+    let mut difference = Difference::new(campaign, reach)?;
+    learn_jobs(tx, &origin.name, &mut difference).await?;
+    let mut encoder = tx.begin_adding(campaign).await?;
+    let first_new = encoder.next_id;
+    let (sender, mut steps) = mpsc::channel(1);
+    let comparing = tokio::task::spawn_blocking(move || {
+        compare(survey, &mut difference, &mut encoder, &sender)?;
+        anyhow::Ok((difference, encoder))
+    });
+    let mut added = vec![];
+    let mut is_changed = false;
+    while let Some(step) = steps.recv().await {
+        is_changed = true;
+        added.extend(step.new.ids.clone());
+        tx.add_rosters(&step.rosters).await?;
+        tx.add_jobs(step.new).await?;
+        relist(tx, campaign, &step.relisted).await?;
+    }
+    let (difference, encoder) = comparing.await??;
+    tx.end_adding(encoder).await?;
+    if added.len() >= MANY {
+        tx.survey_tables().await?;
+    }
 
+    let mut gone = difference.gone();
+    is_changed |= !gone.is_empty();
     if reach == Reach::Campaign {
         tx.remove_lister(&campaign.name).await?;
         gone = pass_on(tx, &gone).await?;
     }
-    let mut synced = Synced {
-        jobs: kept,
-        added: new.len(),
-        superseded: gone.len(),
-    };
-    let inherited = supersede(tx, &gone).await?;
-    for one in &relisted {
-        relist(tx, campaign, one).await?;
+    for chunk in gone.chunks(CHUNK) {
+        tx.hand_down_statuses(chunk, first_new).await?;
     }
-    synced
-        .jobs
-        .extend(tx.add_jobs(campaign, new, inherited).await?);
-    tx.add_scopes(&scopes).await?;
+    supersede(tx, &gone).await?;
+    tx.add_scopes(&scopes_of(&origin.name, &uri, difference.places))
+        .await?;
     if is_changed {
         tx.tidy_listers().await?;
         tx.touch_origin(&origin.name).await?;
     }
-    Ok(synced)
+    Ok(Synced {
+        added: added.len(),
+        superseded: gone.len(),
+        jobs: [difference.kept, added].concat(),
+    })
+}
+
+async fn learn_jobs(tx: &mut Tx, origin: &str, difference: &mut Difference) -> Result<()> {
+    let mut after = 0;
+    loop {
+        let jobs = tx.listed_jobs(origin, after).await?;
+        let Some(last) = jobs.last() else {
+            return Ok(());
+        };
+        after = last.id;
+        for job in &jobs {
+            difference.know(job);
+        }
+    }
+}
+
+fn compare(
+    survey: Survey,
+    difference: &mut Difference,
+    encoder: &mut Encoder,
+    steps: &mpsc::Sender<Step>,
+) -> Result<()> {
+    let mut builds = survey.into_builds();
+    loop {
+        let mut changes = Changes::default();
+        while changes.new.len() + changes.relisted.len() < STEP
+            && let Some(build) = builds.next()
+        {
+            difference.take(build?, &mut changes)?;
+        }
+        if changes.new.is_empty() && changes.relisted.is_empty() {
+            return Ok(());
+        }
+        let step = Step {
+            new: encoder.encode(changes.new)?,
+            relisted: changes.relisted,
+            rosters: changes.rosters,
+        };
+        anyhow::ensure!(steps.blocking_send(step).is_ok(), "the import was given up");
+    }
 }
 
 /// Gives each job to another campaign that lists it, and returns those that no other does.
@@ -166,108 +201,21 @@ pub(super) async fn pass_on(tx: &mut Tx, ids: &[i64]) -> Result<Vec<i64>> {
     Ok(unlisted)
 }
 
-impl Difference {
-    fn between(
-        known: Vec<ListedJob>,
-        packages: Vec<Package>,
-        campaign: &CampaignConfig,
-        reach: Reach,
-    ) -> Result<Self> {
-        let ecosystem = campaign.ecosystem()?;
-        let block = NamePatterns::new(ecosystem, &campaign.block)?;
-        let contested = |slot: Slot, version: &str| {
-            if ecosystem.releases_coexist() {
-                slot.at(version)
-            } else {
-                slot
-            }
-        };
-        let mut known: HashMap<_, _> = known
-            .into_iter()
-            .map(|mut job| (std::mem::take(&mut job.identity), job))
-            .collect();
-        let mut standing = HashMap::new();
-        if reach == Reach::OlderVersions {
-            for (identity, job) in known.iter().filter(|(_, job)| job.live) {
-                standing.insert(Slot::of_job(job).at(&job.version), identity.clone());
-            }
-        }
-        let mut seen = HashSet::new();
-        let mut listed_slots = HashSet::new();
-        let mut difference = Self::default();
-        for package in packages {
-            package.check()?;
-            let identity = identity(&package);
-            if !seen.insert(identity.clone()) {
-                continue;
-            }
-            if reach != Reach::Campaign {
-                listed_slots.insert(contested(Slot::of_package(&package), &package.version));
-            }
-            let blocked = block.matches(&package);
-            let Some(job) = known.remove(&identity) else {
-                let namesake = standing.get(&Slot::of_package(&package).at(&package.version));
-                if let Some(job) = namesake.and_then(|identity| known.remove(identity)) {
-                    difference.kept.push(job.id);
-                    continue;
-                }
-                difference.new.push(NewJob {
-                    identity,
-                    package,
-                    blocked,
-                });
-                continue;
-            };
-            difference.kept.push(job.id);
-            let is_same = job.live
-                && job.campaign == campaign.name
-                && blocked == (job.state == State::Blocked)
-                && job.digest == package_digest(&serde_json::to_string(&package)?);
-            if !is_same {
-                difference.relisted.push(Relisted {
-                    id: job.id,
-                    package,
-                    blocked,
-                });
-            }
-        }
-        let is_gone = |job: &ListedJob| match reach {
-            Reach::Campaign => job.campaign == campaign.name,
-            Reach::Slots | Reach::OlderVersions => {
-                listed_slots.contains(&contested(Slot::of_job(job), &job.version))
-            }
-        };
-        difference.gone = known
-            .into_values()
-            .filter(|job| job.live && is_gone(job))
-            .map(|job| job.id)
-            .collect();
-        Ok(difference)
-    }
-}
-
 /// The result files that the listing's packages appear in.
-fn scopes_of(campaign: &CampaignConfig, listing: &Listing) -> Vec<Scope> {
-    let mut places = BTreeSet::new();
-    for package in &listing.packages {
-        for &target in package
-            .arch
-            .as_ref()
-            .map_or(&campaign.targets[..], std::slice::from_ref)
-        {
-            places.insert((&package.suite, &package.component, target));
-        }
-    }
-    let origin = &campaign.origin;
-    let uri = redact(origin.uri.as_ref().unwrap_or(&listing.uri));
+fn scopes_of(origin: &str, uri: &str, places: BTreeSet<Place>) -> Vec<Scope> {
     let mut scopes = vec![];
-    for (suite, component, target) in places {
+    for Place {
+        suite,
+        component,
+        target,
+    } in places
+    {
         scopes.push(Scope {
-            origin: origin.name.clone(),
-            suite: suite.clone(),
-            component: component.clone(),
+            origin: origin.to_owned(),
+            suite,
+            component,
             target,
-            uri: uri.clone(),
+            uri: uri.to_owned(),
             changes: 1,
             sha256: None,
         });
@@ -275,44 +223,64 @@ fn scopes_of(campaign: &CampaignConfig, listing: &Listing) -> Vec<Scope> {
     scopes
 }
 
-/// Drops jobs. Returns their artifacts' last statuses, which their successors are measured against.
-pub(super) async fn supersede(tx: &mut Tx, ids: &[i64]) -> Result<HashMap<Place, Status>> {
+/// Drops jobs.
+pub(super) async fn supersede(tx: &mut Tx, ids: &[i64]) -> Result<()> {
     let now = now_ms();
-    let mut inherited = HashMap::new();
     for chunk in ids.chunks(CHUNK) {
-        inherited.extend(tx.last_statuses(chunk).await?);
         let mut jobs = tx.jobs(chunk).await?;
         for job in &mut jobs {
             job.supersede(now);
         }
-        tx.save_jobs(&jobs).await?;
-    }
-    Ok(inherited)
-}
-
-async fn relist(tx: &mut Tx, campaign: &CampaignConfig, relisted: &Relisted) -> Result<()> {
-    let Relisted {
-        id,
-        ref package,
-        blocked,
-    } = *relisted;
-    tx.replace_package(id, package).await?;
-    let mut jobs = tx.jobs(&[id]).await?;
-    if jobs[0].live && jobs[0].campaign != campaign.name {
-        tx.keep_lister(id).await?;
-    }
-    let erases_results = jobs[0].relist(&campaign.name, blocked);
-    tx.save_jobs(&jobs).await?;
-    if erases_results {
-        let mut artifacts = tx.artifacts_of(&[id]).await?;
-        for artifact in &mut artifacts {
-            artifact.reset(if blocked {
-                Status::Blocked
-            } else {
-                Status::Untested
-            });
-        }
-        tx.save_artifacts(&artifacts).await?;
+        tx.save_relisted_jobs(&jobs).await?;
     }
     Ok(())
+}
+
+async fn relist(tx: &mut Tx, campaign: &CampaignConfig, relisted: &[Relisted]) -> Result<()> {
+    if relisted.is_empty() {
+        return Ok(());
+    }
+    let mut blocked = HashMap::new();
+    let mut packages = vec![];
+    let mut rosters = vec![];
+    for one in relisted {
+        blocked.insert(one.id, one.blocked);
+        packages.push((one.id, &one.package));
+        if let Some(roster) = one.roster {
+            rosters.push((one.id, roster));
+        }
+    }
+    tx.replace_packages(&packages).await?;
+    tx.assign_rosters(&rosters).await?;
+
+    let mut taken_over = vec![];
+    let mut erased = vec![];
+    let mut stayed = vec![];
+    let mut returned = vec![];
+    for mut job in tx.jobs(&Vec::from_iter(blocked.keys().copied())).await? {
+        let was_listed = job.live;
+        if was_listed && job.campaign != campaign.name {
+            taken_over.push(job.id);
+        }
+        if job.relist(&campaign.name, blocked[&job.id]) {
+            erased.push(job.id);
+        }
+        if was_listed {
+            stayed.push(job)
+        } else {
+            returned.push(job)
+        }
+    }
+    tx.keep_listers(&taken_over).await?;
+    tx.save_jobs(&stayed).await?;
+    tx.save_relisted_jobs(&returned).await?;
+    let mut artifacts = tx.artifacts_of(&erased).await?;
+    for artifact in &mut artifacts {
+        artifact.reset(if blocked[&artifact.job] {
+            Status::Blocked
+        } else {
+            Status::Untested
+        });
+    }
+    tx.save_artifacts(&artifacts).await
 }

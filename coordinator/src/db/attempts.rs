@@ -1,7 +1,7 @@
 //! Each time that a job was handed out.
 
 use anyhow::Result;
-use samebits_model::Attempt;
+use samebits_model::{Attempt, Route};
 
 use super::row::{Row, readable, row};
 use super::{Database, Tx, id_list, params};
@@ -22,6 +22,18 @@ row!(AttemptState {
     trial
 });
 readable!(Attempt { job, number, nonce });
+
+/// How long the latest attempts on a route took.
+pub struct Pace {
+    pub route: Route,
+    pub attempts: i64,
+    pub total_ms: i64,
+}
+readable!(Pace {
+    route,
+    attempts,
+    total_ms
+});
 
 impl Tx {
     pub(crate) async fn add_attempts(&mut self, attempts: &[AttemptState]) -> Result<()> {
@@ -65,6 +77,25 @@ impl Tx {
 }
 
 impl Database {
+    pub(crate) async fn attempt(&self, job: i64, number: i64) -> Result<Option<AttemptState>> {
+        let sql = format!(
+            "SELECT {} FROM attempts WHERE job = $1 AND number = $2",
+            AttemptState::names()
+        );
+        Ok(self.fetch(&sql, params![job, number]).await?.pop())
+    }
+
+    /// Of the last thousand attempts that did their job.
+    pub(crate) async fn paces(&self) -> Result<Vec<Pace>> {
+        let sql = "SELECT j.route, COUNT(*) AS attempts, CAST(SUM(t.finished_ms - t.started_ms) AS BIGINT) AS total_ms FROM (
+                       SELECT job, started_ms, finished_ms FROM attempts
+                       WHERE finished_ms > 0 AND started_ms BETWEEN 1 AND finished_ms
+                           AND outcome NOT IN ('fault', 'rerouted', 'lost', 'stopped', 'late')
+                       ORDER BY finished_ms DESC LIMIT 1000
+                   ) AS t JOIN jobs j ON j.id = t.job GROUP BY j.route";
+        self.fetch(sql, &[]).await
+    }
+
     /// Some of the attempts that no listed artifact takes its result from, and that ended before the cut-off.
     pub(crate) async fn expired_attempts(&self, cutoff_ms: i64) -> Result<Vec<Attempt>> {
         let sql = "SELECT t.job, t.number, t.nonce FROM attempts t JOIN jobs j ON j.id = t.job

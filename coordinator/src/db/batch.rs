@@ -61,6 +61,9 @@ impl Tx {
         table: &str,
         rows: EncodedRows<R>,
     ) -> Result<()> {
+        if rows.json == "[]" {
+            return Ok(());
+        }
         self.send(&self.insertion::<R>(table), rows).await
     }
 

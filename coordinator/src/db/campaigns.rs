@@ -74,6 +74,8 @@ impl Tx {
     pub(crate) async fn move_campaign(&mut self, from: &str, to: &str) -> Result<()> {
         for sql in [
             "UPDATE jobs SET campaign = $2 WHERE campaign = $1",
+            "DELETE FROM set_members WHERE campaign = $2 AND EXISTS (SELECT 1 FROM set_members WHERE campaign = $1)",
+            "UPDATE set_members SET campaign = $2 WHERE campaign = $1",
             "UPDATE runs SET campaign = $2 WHERE campaign = $1",
             "UPDATE changes SET campaign = $2 WHERE campaign = $1",
             "INSERT INTO other_listers (job, campaign) SELECT job, $2 FROM other_listers WHERE campaign = $1
@@ -86,6 +88,7 @@ impl Tx {
             params![to],
         )
         .await?;
+        self.recount().await?;
         self.remove_lister(from).await?;
         self.tidy_listers().await
     }

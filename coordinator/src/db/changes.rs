@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::row::{readable, writable};
-use super::{Database, Tx, Value, params};
+use super::{Database, Filter, Tx, Value, params};
 use crate::schedule::StatusChange;
 use crate::views::Change;
 
@@ -61,6 +61,12 @@ impl Database {
 
     pub(crate) async fn latest_changes(&self, most: u32) -> Result<Vec<Change>> {
         self.changes_where("c.at_ms > 0", &[], most).await
+    }
+
+    /// The latest first.
+    pub(crate) async fn regressions(&self, filter: &Filter, most: u32) -> Result<Vec<Change>> {
+        let condition = format!("c.kind = 'regression' AND {}", filter.condition());
+        self.changes_where(&condition, filter.params(), most).await
     }
 
     pub(crate) async fn changes_of_run(&self, run: i64) -> Result<Vec<Change>> {

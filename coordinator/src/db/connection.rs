@@ -145,6 +145,7 @@ fn statement<D: sqlx::Database>(sql: &str, params: &[Value<'_>]) -> Query<'stati
 where
     for<'a> Option<i64>: Encode<'a, D> + Type<D>,
     for<'a> Option<String>: Encode<'a, D> + Type<D>,
+    for<'a> Vec<u8>: Encode<'a, D> + Type<D>,
 {
     let mut query = sqlx::query(AssertSqlSafe(sql.to_owned()));
     for param in params {
@@ -154,6 +155,7 @@ where
             Value::Integer(number) => query.bind(Some(*number)),
             // PostgreSQL stores no NUL, and text from a build may hold one.
             Value::Text(text) => query.bind(Some(text.replace('\0', ""))),
+            Value::Bytes(bytes) => query.bind(bytes.clone()),
             Value::Json(json) => query.bind(Some(json.get().to_owned())),
         };
     }

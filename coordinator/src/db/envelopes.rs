@@ -49,10 +49,9 @@ impl Database {
     }
 
     pub(crate) async fn count_set_aside(&self) -> Result<i64> {
-        let sql = format!(
-            "SELECT COUNT(*) FROM artifacts a {ITS_ENVELOPES} WHERE a.unattested = 1 AND e.refusal IS NOT NULL"
-        );
-        self.count(&sql, &[]).await
+        let sql = "SELECT COUNT(*) FROM envelopes e WHERE e.refusal IS NOT NULL
+                   AND (SELECT unattested FROM artifacts a WHERE a.id = e.artifact AND a.attempt = e.attempt) = 1";
+        self.count(sql, &[]).await
     }
 
     /// Whether a campaign has bundles to come. Those that were set aside do not count.

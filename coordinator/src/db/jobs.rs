@@ -4,7 +4,7 @@ use anyhow::Result;
 use samebits_model::{Purpose, Route};
 
 use super::row::{AnyRow, FromRow, Row, cell, readable, row};
-use super::{Database, Tx, Value, id_list, params};
+use super::{Database, Field, Filter, Subset, Tx, Value, id_list, params, tallies};
 use crate::schedule::{Job, Member, Need, State};
 
 /// The states in which a job's work is still to be done.
@@ -230,14 +230,35 @@ impl Tx {
         .await
     }
 
+    /// Whether they are listed must not have changed.
     pub(crate) async fn save_jobs(&mut self, jobs: &[Job]) -> Result<()> {
-        self.update(
-            "jobs",
-            &["id"],
-            &["origin", "suite", "component", "arch"],
-            jobs,
-        )
-        .await
+        for chunk in jobs.chunks(MOST_IDS) {
+            let these = format!("j.id IN ({})", ids_of(chunk));
+            self.take_out_of(tallies::JOBS, &these).await?;
+            self.update(
+                "jobs",
+                &["id"],
+                &["origin", "suite", "component", "arch"],
+                chunk,
+            )
+            .await?;
+            self.put_into(tallies::JOBS, &these).await?;
+        }
+        Ok(())
+    }
+
+    /// [`Tx::save_jobs`] for jobs that have been dropped from their list, or have come back to it.
+    pub(crate) async fn save_relisted_jobs(&mut self, jobs: &[Job]) -> Result<()> {
+        for chunk in jobs.chunks(MOST_IDS) {
+            let these = format!("a.job IN ({})", ids_of(chunk));
+            self.take_out_of(tallies::ARTIFACTS, &these).await?;
+            self.save_jobs(chunk).await?;
+            self.note_edit(&these).await?;
+        }
+        if jobs.iter().any(|job| job.live) {
+            self.count_upheaval().await?;
+        }
+        Ok(())
     }
 
     /// Removes the jobs that were superseded before the cut-off and have no attempt left, with all that is theirs.
@@ -251,13 +272,30 @@ impl Tx {
             )
             .await?;
         }
-        self.execute(
-            &format!("DELETE FROM jobs WHERE id IN ({gone})"),
-            params![cutoff_ms],
-        )
-        .await?;
+        let sql = format!("DELETE FROM jobs WHERE id IN ({gone})");
+        if self.execute(&sql, params![cutoff_ms]).await? > 0 {
+            self.remove_unused_rosters().await?;
+            self.count_upheaval().await?;
+        }
         Ok(())
     }
+
+    /// Has PostgreSQL plan for the tables as a large import has left them. It would get there by itself, a minute later.
+    pub(crate) async fn survey_tables(&mut self) -> Result<()> {
+        if self.dialect == super::Dialect::Postgres {
+            self.execute("ANALYZE jobs, artifacts, maintainers", &[])
+                .await?;
+        }
+        Ok(())
+    }
+}
+
+fn ids_of(jobs: &[Job]) -> String {
+    id_list(&Vec::from_iter(jobs.iter().map(|job| job.id)))
+}
+
+fn stuck() -> Filter {
+    Filter::of(Subset::Live).with(Field::State, State::Stuck)
 }
 
 const DUE: &str =
@@ -284,16 +322,12 @@ impl Database {
     }
 
     pub(crate) async fn count_stuck(&self) -> Result<i64> {
-        self.count(
-            "SELECT COUNT(*) FROM jobs WHERE state = 'stuck' AND live = 1",
-            &[],
-        )
-        .await
+        self.count_jobs(&stuck()).await
     }
 
     pub(crate) async fn count_stuck_in(&self, campaign: &str) -> Result<i64> {
-        let sql = "SELECT COUNT(*) FROM jobs WHERE state = 'stuck' AND campaign = $1 AND live = 1";
-        self.count(sql, params![campaign]).await
+        self.count_jobs(&stuck().with(Field::Campaign, campaign))
+            .await
     }
 
     /// Whether a campaign has work that holds its run open; see [`Need::holds_run_open`].
@@ -305,15 +339,10 @@ impl Database {
     }
 
     pub(crate) async fn backlogs(&self) -> Result<Vec<Backlog>> {
-        // Most jobs verify, and the index alone can count those.
         let sql = format!(
-            "SELECT state, campaign, route, purpose, CAST(NULL AS TEXT) AS first_worker, CAST('[]' AS TEXT) AS witnesses,
-                 CAST(0 AS BIGINT) AS names_candidates, COUNT(*) AS count
-             FROM jobs WHERE state IN {OPEN} AND purpose = 'verify' GROUP BY state, campaign, purpose, route
-             UNION ALL
-             SELECT state, campaign, route, purpose, first_worker, witnesses,
-                 CAST(CASE WHEN candidates IS NULL THEN 0 ELSE 1 END AS BIGINT), COUNT(*)
-             FROM jobs WHERE state IN {OPEN} AND purpose <> 'verify' GROUP BY 1, 2, 3, 4, 5, 6, 7"
+            "SELECT state, campaign, route, purpose, NULLIF(first_worker, '') AS first_worker, witnesses, names_candidates,
+                 CAST(SUM(count) AS BIGINT) AS count
+             FROM job_tallies WHERE state IN {OPEN} AND count > 0 GROUP BY 1, 2, 3, 4, 5, 6, 7"
         );
         self.fetch(&sql, &[]).await
     }

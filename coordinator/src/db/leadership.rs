@@ -39,7 +39,7 @@ impl Database {
     /// Takes or renews the lead for `term`. With `force`, takes it even from a leader whose term has not ended.
     pub async fn claim_lead(&self, term: Duration, force: bool) -> Result<bool> {
         let sql = format!(
-            "SELECT holder, ends_ms, length_ms, clock_ms, {} AS now_ms FROM leadership",
+            "SELECT held_by AS holder, ends_ms, length_ms, clock_ms, {} AS now_ms FROM leadership",
             self.pool.dialect().now_ms()
         );
         let lead: Option<Lead> = self.fetch(&sql, &[]).await?.pop();
@@ -48,7 +48,7 @@ impl Database {
         let tx = if force {
             Some(self.write().await?)
         } else if lead.holder.as_ref() == Some(holder) {
-            self.write_if("holder = $1", params![holder]).await?
+            self.write_if("held_by = $1", params![holder]).await?
         } else if self.has_ended(&lead) {
             self.write_if("ends_ms = $1", params![lead.ends_ms]).await?
         } else {
@@ -101,7 +101,7 @@ impl Database {
     }
 
     async fn holds_lead(&self) -> Result<bool> {
-        let sql = "SELECT 1 FROM leadership WHERE holder = $1";
+        let sql = "SELECT 1 FROM leadership WHERE held_by = $1";
         self.exists(sql, params![self.term.holder]).await
     }
 
@@ -111,6 +111,7 @@ impl Database {
             tokio::time::sleep(self.term.left()).await;
         }
         self.pool.forget_idle();
+        self.writer.forget_idle();
     }
 
     /// The lowest ID that was never handed out.
@@ -122,7 +123,7 @@ impl Database {
 impl Tx {
     pub(super) async fn renew_lead(&mut self, holder: &str, term: Duration) -> Result<()> {
         let sql = format!(
-            "UPDATE leadership SET holder = $1, ends_ms = {} + $2, length_ms = $2, clock_ms = $3",
+            "UPDATE leadership SET held_by = $1, ends_ms = {} + $2, length_ms = $2, clock_ms = $3",
             self.dialect.now_ms()
         );
         self.execute(&sql, params![holder, term.as_millis() as i64, now_ms()])

@@ -12,12 +12,15 @@ pub struct Lister {
 row!(Lister { job, campaign });
 
 impl Tx {
-    /// Notes that the job's present campaign lists it, unless that is retired.
-    pub(crate) async fn keep_lister(&mut self, job: i64) -> Result<()> {
-        let sql = "INSERT INTO other_listers (job, campaign)
-                   SELECT j.id, j.campaign FROM jobs j JOIN campaigns c ON c.name = j.campaign
-                   WHERE j.id = $1 AND c.retired = 0 ON CONFLICT DO NOTHING";
-        self.execute(sql, params![job]).await?;
+    /// Notes that each job's present campaign lists it, unless that is retired.
+    pub(crate) async fn keep_listers(&mut self, jobs: &[i64]) -> Result<()> {
+        let sql = format!(
+            "INSERT INTO other_listers (job, campaign)
+             SELECT j.id, j.campaign FROM jobs j JOIN campaigns c ON c.name = j.campaign
+             WHERE j.id IN ({}) AND c.retired = 0 ON CONFLICT DO NOTHING",
+            id_list(jobs)
+        );
+        self.execute(&sql, &[]).await?;
         Ok(())
     }
 

@@ -13,6 +13,7 @@ pub(super) const MIGRATIONS: &[&str] = &[
     include_str!("../../migrations/0003.sql"),
     include_str!("../../migrations/0004.sql"),
     include_str!("../../migrations/0005.sql"),
+    include_str!("../../migrations/0006.sql"),
 ];
 const BYTEWISE: &str = include_str!("../../migrations/bytewise.postgres.sql");
 
@@ -25,7 +26,7 @@ impl Database {
             Dialect::Postgres => "BEGIN; SELECT pg_advisory_xact_lock(1935764837)",
             Dialect::Sqlite => "BEGIN IMMEDIATE",
         };
-        let mut tx = self.pool.acquire().await?;
+        let mut tx = self.writer.acquire().await?;
         tx.wait_at_least(LONGEST_MIGRATION);
         tx.begin(begin).await?;
         tx.script("CREATE TABLE IF NOT EXISTS migrations (version BIGINT PRIMARY KEY)")
@@ -51,6 +52,9 @@ impl Database {
         }
         if applied < known && dialect == Dialect::Postgres {
             tx.script(BYTEWISE).await?;
+        }
+        if applied < known {
+            super::tallies::recount(&mut tx).await?;
         }
         tx.end("COMMIT").await
     }

@@ -6,6 +6,7 @@ mod batch;
 mod campaigns;
 mod changes;
 mod connection;
+mod edits;
 mod envelopes;
 mod filter;
 mod inbox;
@@ -13,14 +14,18 @@ mod jobs;
 mod leadership;
 mod listers;
 mod log_batches;
+mod maintainers;
 mod migrate;
 mod new_jobs;
+mod notes;
 mod packages;
 mod pool;
 mod publication;
 mod row;
 mod runs;
 mod scopes;
+mod sets;
+mod tallies;
 mod term;
 #[cfg(test)]
 mod tests;
@@ -38,14 +43,19 @@ use anyhow::{Context, Result};
 use samebits_model::Address;
 use tokio::sync::Mutex;
 
-pub(crate) use artifacts::{Attested, Place};
+pub(crate) use artifacts::{Attested, NamedTool};
+pub(crate) use attempts::Pace;
+pub(crate) use edits::Edits;
 pub(crate) use envelopes::Envelopes;
 pub(crate) use filter::{Field, Filter, Subset, Window};
 pub(crate) use inbox::Unchecked;
 pub(crate) use jobs::{Backlog, Turn};
-pub(crate) use new_jobs::NewJob;
+pub(crate) use maintainers::{Person, Roster};
+pub(crate) use new_jobs::{Encoder, NewJob, NewRows};
 pub(crate) use packages::{ListedJob, package_digest};
 use pool::Pool;
+pub(crate) use sets::SetMember;
+pub(crate) use trends::Day;
 
 use row::FromRow;
 pub(crate) use runs::RunRow;
@@ -55,15 +65,20 @@ pub(crate) use transaction::Tx;
 use value::{Value, params};
 pub(crate) use views::{
     ArtifactOrder, Indexed, IndexedBy, JobColumn, JobTimes, KeyRange, List, OriginNaming, Paging,
-    PublishedFile, Unattested,
+    Parts, PublishedFile, Source, Unattested, Unnamed,
 };
 
 pub(crate) use withdrawals::WithdrawalRow;
 
+/// Connections for the leader's loops to read through.
+const READERS: usize = 6;
+
 /// A connection pool to the coordinators' database.
 #[derive(Clone)]
 pub struct Database {
+    /// For reading.
     pool: Pool,
+    writer: Pool,
     term: Arc<Term>,
     /// Queues this process's writers fairly; SQLite would have them poll.
     turn: Arc<Mutex<()>>,
@@ -94,8 +109,10 @@ impl Database {
     }
 
     fn unmigrated(location: &Address) -> Result<Self> {
+        let pool = Pool::new(location, READERS)?;
         Ok(Self {
-            pool: Pool::new(location)?,
+            writer: pool.sibling_for_writing(),
+            pool,
             term: Arc::new(Term::new()),
             turn: Arc::default(),
             stamping: Arc::default(),
@@ -106,6 +123,16 @@ impl Database {
     /// Closes every connection, each as soon as it is idle.
     pub async fn close(&self) {
         self.pool.close().await;
+        self.writer.close().await;
+    }
+
+    /// This database, read through so many connections of its own. However busy they are, no other reader waits, and
+    /// no writer.
+    pub(crate) fn with_own_readers(&self, count: usize) -> Self {
+        Self {
+            pool: self.pool.sibling(count),
+            ..self.clone()
+        }
     }
 
     async fn fetch<T: FromRow>(&self, sql: &str, params: &[Value<'_>]) -> Result<Vec<T>> {

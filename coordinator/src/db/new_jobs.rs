@@ -5,20 +5,18 @@ use std::ops::Range;
 
 use anyhow::Result;
 use samebits_model::{Package, Route, Sha256, Status, text::redact};
-use serde_json::value::{RawValue, to_raw_value};
 
 use super::batch::EncodedRows;
+use super::packages::StoredPackage;
 use super::row::writable;
-use super::{Place, Tx, package_digest};
+use super::{Tx, tallies};
 use crate::CampaignConfig;
 use crate::schedule::{JobArch, State};
-
-/// Jobs encoded at a time, which bounds memory.
-const CHUNK: usize = 500;
 
 pub struct NewJob {
     pub identity: String,
     pub package: Package,
+    pub roster: Option<i64>,
     pub blocked: bool,
 }
 
@@ -35,6 +33,7 @@ struct JobRow {
     state: State,
     route: Route,
     priority: i64,
+    roster: Option<i64>,
 }
 writable!(JobRow {
     id,
@@ -48,18 +47,8 @@ writable!(JobRow {
     version,
     state,
     route,
-    priority
-});
-
-struct PackageRow {
-    job: i64,
-    digest: String,
-    package: Box<RawValue>,
-}
-writable!(PackageRow {
-    job,
-    digest,
-    package
+    priority,
+    roster
 });
 
 struct ArtifactRow {
@@ -71,7 +60,6 @@ struct ArtifactRow {
     location: String,
     published_sha256: Sha256,
     status: Status,
-    last_status: Option<Status>,
 }
 writable!(ArtifactRow {
     id,
@@ -81,130 +69,191 @@ writable!(ArtifactRow {
     file,
     location,
     published_sha256,
-    status,
-    last_status
+    status
 });
 
-/// The rows of some jobs.
-struct Chunk {
-    jobs: EncodedRows<JobRow>,
-    packages: EncodedRows<PackageRow>,
-    artifacts: EncodedRows<ArtifactRow>,
+/// What new jobs differ in, as far as the tallies tell them apart.
+#[derive(PartialEq, Eq, Hash)]
+struct Kind {
+    suite: String,
+    component: String,
+    arch: JobArch,
+    blocked: bool,
 }
 
-impl Tx {
-    /// Returns the jobs' IDs. `inherited` has the last statuses of the artifacts that theirs replace.
-    pub(crate) async fn add_jobs(
-        &mut self,
-        campaign: &CampaignConfig,
-        new: Vec<NewJob>,
-        inherited: HashMap<Place, Status>,
-    ) -> Result<Range<i64>> {
-        let first = self
-            .reserve_ids(new.iter().map(|job| 1 + job.package.artifacts.len()).sum())
-            .await?;
-        let ids = first..first + new.len() as i64;
-        let mut encoder = Encoder {
-            campaign: campaign.clone(),
-            inherited,
-            next_job: ids.start,
-            next_artifact: ids.end,
-        };
-        let (sender, mut encoded) = tokio::sync::mpsc::channel(1);
-        let encoding = tokio::task::spawn_blocking(move || {
-            let mut jobs = new.into_iter();
-            while jobs.len() > 0 {
-                let chunk = encoder.encode(jobs.by_ref().take(CHUNK));
-                if sender.blocking_send(chunk).is_err() {
-                    break;
-                }
-            }
-        });
-        while let Some(chunk) = encoded.recv().await {
-            let chunk = chunk?;
-            self.insert_encoded("jobs", chunk.jobs).await?;
-            self.insert_encoded("packages", chunk.packages).await?;
-            self.insert_encoded("artifacts", chunk.artifacts).await?;
+impl Kind {
+    fn state(&self) -> State {
+        if self.blocked {
+            State::Blocked
+        } else {
+            State::Waiting
         }
-        encoding.await?;
-        Ok(ids)
+    }
+
+    fn status(&self) -> Status {
+        if self.blocked {
+            Status::Blocked
+        } else {
+            Status::Untested
+        }
     }
 }
 
-struct Encoder {
+#[derive(Default)]
+struct Counts {
+    jobs: i64,
+    artifacts: i64,
+}
+
+struct JobCount<'a> {
+    campaign: &'a str,
+    origin: &'a str,
+    suite: &'a str,
+    component: &'a str,
+    arch: JobArch,
+    state: State,
+    route: Route,
+    count: i64,
+}
+writable!(JobCount<'_> { campaign, origin, suite, component, arch, state, route, count });
+
+struct ArtifactCount<'a> {
+    origin: &'a str,
+    suite: &'a str,
+    component: &'a str,
+    arch: JobArch,
+    status: Status,
+    count: i64,
+}
+writable!(ArtifactCount<'_> { origin, suite, component, arch, status, count });
+
+/// The rows of some jobs.
+pub struct NewRows {
+    pub ids: Range<i64>,
+    jobs: EncodedRows<JobRow>,
+    packages: EncodedRows<StoredPackage>,
+    artifacts: EncodedRows<ArtifactRow>,
+}
+
+/// Gives new jobs their IDs and their rows, and counts them.
+pub struct Encoder {
     campaign: CampaignConfig,
-    inherited: HashMap<Place, Status>,
-    next_job: i64,
-    next_artifact: i64,
+    pub next_id: i64,
+    counts: HashMap<Kind, Counts>,
+}
+
+impl Tx {
+    /// The transaction must reserve no ID before [`Tx::end_adding`].
+    pub(crate) async fn begin_adding(&mut self, campaign: &CampaignConfig) -> Result<Encoder> {
+        Ok(Encoder {
+            campaign: campaign.clone(),
+            next_id: self.reserve_ids(0).await?,
+            counts: HashMap::new(),
+        })
+    }
+
+    pub(crate) async fn add_jobs(&mut self, rows: NewRows) -> Result<()> {
+        self.insert_encoded("jobs", rows.jobs).await?;
+        self.insert_encoded("packages", rows.packages).await?;
+        self.insert_encoded("artifacts", rows.artifacts).await
+    }
+
+    pub(crate) async fn end_adding(&mut self, encoder: Encoder) -> Result<()> {
+        let campaign = &encoder.campaign;
+        let origin = &campaign.origin.name;
+        let mut jobs = vec![];
+        let mut artifacts = vec![];
+        for (kind, counts) in &encoder.counts {
+            let &Kind {
+                ref suite,
+                ref component,
+                arch,
+                ..
+            } = kind;
+            jobs.push(JobCount {
+                campaign: &campaign.name,
+                origin,
+                suite,
+                component,
+                arch,
+                state: kind.state(),
+                route: encoder.route(arch),
+                count: counts.jobs,
+            });
+            artifacts.push(ArtifactCount {
+                origin,
+                suite,
+                component,
+                arch,
+                status: kind.status(),
+                count: counts.artifacts,
+            });
+        }
+        self.add_to(tallies::JOBS, &jobs).await?;
+        self.add_to(tallies::ARTIFACTS, &artifacts).await?;
+        self.count_edit().await?;
+        self.skip_ids_below(encoder.next_id).await
+    }
 }
 
 impl Encoder {
-    fn encode(&mut self, new: impl Iterator<Item = NewJob>) -> Result<Chunk> {
+    fn route(&self, arch: JobArch) -> Route {
+        Route {
+            arch: arch.0.unwrap_or(self.campaign.targets[0]),
+            class: self.campaign.class,
+        }
+    }
+
+    pub fn encode(&mut self, new: Vec<NewJob>) -> Result<NewRows> {
+        let ids = self.next_id..self.next_id + new.len() as i64;
+        self.next_id = ids.end;
         let mut jobs = vec![];
         let mut packages = vec![];
         let mut artifacts = vec![];
-        for NewJob {
-            identity,
-            package,
-            blocked,
-        } in new
-        {
-            let id = self.next_job;
-            self.next_job += 1;
-            let json = to_raw_value(&package)?;
-            packages.push(PackageRow {
-                job: id,
-                digest: package_digest(json.get()),
-                package: json,
-            });
-            let arch = JobArch(package.arch);
+        for (id, job) in ids.clone().zip(new) {
+            let package = job.package;
+            packages.push(StoredPackage::new(id, &package)?);
+            let kind = Kind {
+                suite: package.suite.clone(),
+                component: package.component.clone(),
+                arch: JobArch(package.arch),
+                blocked: job.blocked,
+            };
+            let files = package.artifacts.len() as i64;
             for artifact in package.artifacts {
-                let place = Place {
-                    suite: package.suite.clone(),
-                    arch,
-                    name: artifact.name,
-                };
                 artifacts.push(ArtifactRow {
-                    id: self.next_artifact,
+                    id: self.next_id,
                     job: id,
-                    last_status: self.inherited.get(&place).copied(),
-                    name: place.name,
+                    name: artifact.name,
                     version: artifact.version,
                     file: artifact.file,
                     location: redact(&artifact.published.location),
                     published_sha256: artifact.published.sha256,
-                    status: if blocked {
-                        Status::Blocked
-                    } else {
-                        Status::Untested
-                    },
+                    status: kind.status(),
                 });
-                self.next_artifact += 1;
+                self.next_id += 1;
             }
-            let campaign = &self.campaign;
             jobs.push(JobRow {
                 id,
-                identity,
-                campaign: campaign.name.clone(),
-                origin: campaign.origin.name.clone(),
+                identity: job.identity,
+                campaign: self.campaign.name.clone(),
+                origin: self.campaign.origin.name.clone(),
                 suite: package.suite,
                 component: package.component,
-                arch,
+                arch: kind.arch,
                 name: package.name,
                 version: package.version,
-                state: if blocked {
-                    State::Blocked
-                } else {
-                    State::Waiting
-                },
-                route: Route {
-                    arch: package.arch.unwrap_or(campaign.targets[0]),
-                    class: campaign.class,
-                },
-                priority: campaign.priority.into(),
+                state: kind.state(),
+                route: self.route(kind.arch),
+                priority: self.campaign.priority.into(),
+                roster: job.roster,
             });
+            let counts = self.counts.entry(kind).or_default();
+            counts.jobs += 1;
+            counts.artifacts += files;
         }
-        Ok(Chunk {
+        Ok(NewRows {
+            ids,
             jobs: EncodedRows::of(&jobs)?,
             packages: EncodedRows::of(&packages)?,
             artifacts: EncodedRows::of(&artifacts)?,

@@ -12,7 +12,6 @@ use sqlx::{ConnectOptions as _, Connection as _, Executor as _};
 use super::Dialect;
 use super::connection::{Connection, Link};
 
-const MOST_CONNECTIONS: usize = 8;
 /// The longest wait for a connection.
 const PATIENCE: Duration = Duration::from_secs(15);
 /// An idle connection that does not answer this fast is replaced.
@@ -20,10 +19,15 @@ const PING_PATIENCE: Duration = Duration::from_secs(2);
 /// The page size holds only for a new file. Statement journals on disk would double an import's writes.
 const SQLITE_SETUP: &str =
     "PRAGMA busy_timeout = 60000; PRAGMA page_size = 16384; PRAGMA journal_mode = WAL;
-                            PRAGMA cache_size = -16000; PRAGMA temp_store = MEMORY";
+                            PRAGMA temp_store = MEMORY";
 
+/// SQLite's page cache, in KiB. A reader's is emptied by every write, so only the writer gains from a large one.
+const READER_CACHE: u32 = 1000;
+const WRITER_CACHE: u32 = 16_000;
+
+#[derive(Clone)]
 pub enum Connector {
-    Sqlite(Box<SqliteConnectOptions>),
+    Sqlite(Box<SqliteConnectOptions>, u32),
     Postgres(Box<PgConnectOptions>),
 }
 
@@ -43,7 +47,10 @@ impl Connector {
                     std::fs::create_dir_all(directory)?;
                 }
                 let options = SqliteConnectOptions::new().filename(path);
-                Ok(Self::Sqlite(Box::new(options.create_if_missing(true))))
+                Ok(Self::Sqlite(
+                    Box::new(options.create_if_missing(true)),
+                    READER_CACHE,
+                ))
             }
             (scheme, _) => {
                 bail!("a database is an SQLite file or a postgres:// URL, not {scheme}://")
@@ -59,9 +66,10 @@ impl managed::Manager for Connector {
     async fn create(&self) -> sqlx::Result<Link> {
         match self {
             Self::Postgres(options) => Ok(Link::Postgres(options.connect().await?)),
-            Self::Sqlite(options) => {
+            Self::Sqlite(options, cache) => {
                 let mut connection = options.connect().await?;
-                connection.execute(SQLITE_SETUP).await?;
+                let setup = format!("{SQLITE_SETUP}; PRAGMA cache_size = -{cache}");
+                connection.execute(sqlx::AssertSqlSafe(setup)).await?;
                 Ok(Link::Sqlite(connection))
             }
         }
@@ -81,14 +89,32 @@ impl managed::Manager for Connector {
 pub struct Pool(managed::Pool<Connector>);
 
 impl Pool {
-    pub fn new(location: &Address) -> Result<Self> {
-        let pool = managed::Pool::builder(Connector::to(location)?).max_size(MOST_CONNECTIONS);
-        Ok(Self(pool.build()?))
+    pub fn new(location: &Address, size: usize) -> Result<Self> {
+        Ok(Self::of(Connector::to(location)?, size))
+    }
+
+    fn of(connector: Connector, size: usize) -> Self {
+        let pool = managed::Pool::builder(connector).max_size(size).build();
+        Self(pool.expect("a pool without timeouts needs no runtime"))
+    }
+
+    /// Another pool to the same database.
+    pub fn sibling(&self, size: usize) -> Self {
+        Self::of(self.0.manager().clone(), size)
+    }
+
+    /// The same, for the one transaction that may write at a time.
+    pub fn sibling_for_writing(&self) -> Self {
+        let mut connector = self.0.manager().clone();
+        if let Connector::Sqlite(_, cache) = &mut connector {
+            *cache = WRITER_CACHE;
+        }
+        Self::of(connector, 1)
     }
 
     pub fn dialect(&self) -> Dialect {
         match self.0.manager() {
-            Connector::Sqlite(_) => Dialect::Sqlite,
+            Connector::Sqlite(..) => Dialect::Sqlite,
             Connector::Postgres(_) => Dialect::Postgres,
         }
     }

@@ -62,6 +62,7 @@ pub fn cell<T: FromSql>(
             match raw.type_info().name() {
                 _ if raw.is_null() => Value::Null(Kind::Text),
                 "TEXT" => Value::Text(row.try_get::<&str, _>(column)?.into()),
+                "BLOB" => Value::Bytes(row.try_get(column)?),
                 _ => Value::Integer(row.try_get(column)?),
             }
         }
@@ -70,6 +71,7 @@ pub fn cell<T: FromSql>(
             match raw.type_info().name() {
                 _ if raw.is_null() => Value::Null(Kind::Text),
                 "TEXT" => Value::Text(row.try_get::<&str, _>(column)?.into()),
+                "BYTEA" => Value::Bytes(row.try_get(column)?),
                 "INT4" => Value::Integer(row.try_get::<i32, _>(column)?.into()),
                 _ => Value::Integer(row.try_get(column)?),
             }

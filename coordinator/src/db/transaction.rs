@@ -18,7 +18,7 @@ const POSTGRES_BEGIN: &str = "BEGIN; SET LOCAL idle_in_transaction_session_timeo
 
 /// A writing transaction. It is rolled back when it is dropped.
 pub(crate) struct Tx {
-    connection: Connection,
+    pub(super) connection: Connection,
     pub(super) dialect: Dialect,
     /// Set if this process leads. Nobody can take the lead while the transaction holds its row.
     term: Option<Arc<Term>>,
@@ -35,7 +35,7 @@ impl Database {
     ) -> Result<Option<Tx>> {
         let turn = self.turn.clone().lock_owned().await;
         let dialect = self.pool.dialect();
-        let mut connection = self.pool.acquire().await?;
+        let mut connection = self.writer.acquire().await?;
         let begin = match dialect {
             Dialect::Postgres => POSTGRES_BEGIN,
             Dialect::Sqlite => "BEGIN",
@@ -48,7 +48,7 @@ impl Database {
             began: Instant::now(),
             _turn: turn,
         };
-        let lock = format!("UPDATE leadership SET holder = holder WHERE {condition}");
+        let lock = format!("UPDATE leadership SET held_by = held_by WHERE {condition}");
         if tx.execute(&lock, params).await? == 1 {
             return Ok(Some(tx));
         }
@@ -65,7 +65,7 @@ impl Database {
     /// A transaction that fails unless this process still leads.
     pub(crate) async fn write_as_leader(&self) -> Result<Tx> {
         let tx = self
-            .write_if("holder = $1", params![self.term.holder])
+            .write_if("held_by = $1", params![self.term.holder])
             .await?;
         let mut tx = tx.context("another coordinator has taken over")?;
         tx.term = Some(self.term.clone());

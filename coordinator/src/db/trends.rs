@@ -2,8 +2,16 @@
 
 use anyhow::Result;
 
+use super::row::readable;
 use super::{Database, Scope, Tx, params};
 use crate::views::{StatusCounts, SuiteView};
+
+/// The counts at the end of a day on which they were published.
+pub struct Day {
+    pub day: chrono::NaiveDate,
+    pub counts: StatusCounts,
+}
+readable!(Day { day, counts });
 
 impl Tx {
     pub(crate) async fn save_trend(
@@ -17,7 +25,7 @@ impl Tx {
         self.execute(
             sql,
             params![
-                day.to_string(),
+                day,
                 scope.origin,
                 scope.suite,
                 scope.component,
@@ -32,8 +40,8 @@ impl Tx {
 
 impl Database {
     /// The latest day first.
-    pub(crate) async fn trend(&self, suite: &SuiteView, days: u32) -> Result<Vec<StatusCounts>> {
-        let sql = "SELECT counts FROM trends WHERE origin = $1 AND suite = $2 AND component = $3 AND target = $4
+    pub(crate) async fn trend(&self, suite: &SuiteView, days: u32) -> Result<Vec<Day>> {
+        let sql = "SELECT day, counts FROM trends WHERE origin = $1 AND suite = $2 AND component = $3 AND target = $4
                    ORDER BY day DESC LIMIT $5";
         self.fetch(
             sql,

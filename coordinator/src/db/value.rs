@@ -3,6 +3,7 @@
 use std::{borrow::Cow, str::FromStr};
 
 use anyhow::{Result, bail};
+use chrono::NaiveDate;
 use samebits_model::{
     Abilities, Arch, ArtifactReport, AttemptReport, BuildRecord, Candidate, Cause, Package,
     Purpose, Route, Sha256, Status, Verdict,
@@ -32,6 +33,8 @@ pub enum Value<'a> {
     Text(Cow<'a, str>),
     /// Text that a batch can carry without escaping it.
     Json(Box<RawValue>),
+    /// No batch can carry it.
+    Bytes(Vec<u8>),
 }
 
 impl Value<'_> {
@@ -50,6 +53,7 @@ impl Serialize for Value<'_> {
             Self::Integer(number) => number.serialize(serializer),
             Self::Text(text) => text.serialize(serializer),
             Self::Json(json) => json.serialize(serializer),
+            Self::Bytes(_) => Err(serde::ser::Error::custom("a batch cannot hold bytes")),
         }
     }
 }
@@ -122,6 +126,15 @@ impl FromSql for String {
     }
 }
 
+impl FromSql for Vec<u8> {
+    fn from_sql(value: Value<'_>) -> Result<Self> {
+        match value {
+            Value::Bytes(bytes) => Ok(bytes),
+            other => bail!("expected bytes, not {other:?}"),
+        }
+    }
+}
+
 impl ToSql for Box<RawValue> {
     const KIND: Kind = Kind::Text;
 
@@ -189,8 +202,8 @@ macro_rules! words {
     )+};
 }
 words!(
-    Arch, ChangeKind, Ending, JobArch, Opinion, Purpose, Route, RunOutcome, Sha256, State, Status,
-    Verdict
+    Arch, ChangeKind, Ending, JobArch, NaiveDate, Opinion, Purpose, Route, RunOutcome, Sha256,
+    State, Status, Verdict
 );
 
 /// Lists that are held as words with spaces between them.

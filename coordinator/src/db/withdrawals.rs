@@ -118,6 +118,16 @@ impl Database {
         self.fetch(&sql, &[]).await
     }
 
+    /// Whether a file whose artifact has changed since this count of edits has both a match and a mismatch. Only then
+    /// can [`Database::contradicted`] have more than it had.
+    pub(crate) async fn may_be_contradicted(&self, since_edits: i64) -> Result<bool> {
+        let sql = "SELECT 1 FROM artifacts x WHERE x.edit > $1 AND (
+                       SELECT MAX(vouched) + MAX(CASE WHEN verdict = 'different' THEN 1 ELSE 0 END)
+                       FROM artifacts WHERE published_sha256 = x.published_sha256
+                   ) = 2";
+        self.exists(sql, params![since_edits]).await
+    }
+
     /// Those in a range of IDs that are no match now, but have been built before.
     pub(crate) async fn rebuilt_without_match(
         &self,

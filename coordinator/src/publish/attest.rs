@@ -12,7 +12,7 @@ use samebits_model::{Sha256, now_ms};
 use samebits_queue::Outage;
 
 use crate::Coordinator;
-use crate::db::{Attested, Envelopes, Unattested};
+use crate::db::{Attested, Edits, Envelopes, Unattested};
 use crate::retry::{Setback, pause_after};
 
 /// Artifacts that are signed and logged together.
@@ -29,16 +29,20 @@ pub(super) fn bundle_directory(origin: &str, file: &str, published: Sha256) -> S
 impl Coordinator {
     /// Attests everything that waits for it. If some artifact cannot be, that is an error once the others are done.
     pub async fn attest(&self) -> Result<()> {
-        let troubles = self.attest_all().await.map_err(|setback| setback.error)?;
+        let troubles = self
+            .attest_all(&mut None)
+            .await
+            .map_err(|setback| setback.error)?;
         troubles.into_iter().next().map_or(Ok(()), Err)
     }
 
     pub(crate) async fn keep_attesting(&self) {
         let mut outage = Outage::of("attesting");
         let mut failures = 0;
+        let mut withdrawn = None;
         loop {
             let mut asked = Duration::ZERO;
-            match self.attest_all().await {
+            match self.attest_all(&mut withdrawn).await {
                 Ok(troubles) => {
                     failures = 0;
                     outage.worked();
@@ -57,10 +61,16 @@ impl Coordinator {
     }
 
     /// Returns the troubles with single artifacts. A setback is one with the log, the store or the database.
-    async fn attest_all(&self) -> Result<Vec<anyhow::Error>, Setback> {
-        self.withdraw().await?;
+    async fn attest_all(
+        &self,
+        withdrawn: &mut Option<Edits>,
+    ) -> Result<Vec<anyhow::Error>, Setback> {
+        *withdrawn = Some(self.withdraw(*withdrawn).await?);
         let mut troubles = self.publish_withdrawals().await?;
         loop {
+            if let Err(error) = self.tidy_log().await {
+                tracing::warn!("cannot tidy the log: {error:#}");
+            }
             let waiting = self.db.unattested(now_ms(), AT_A_TIME).await?;
             if waiting.is_empty() {
                 return Ok(troubles);

@@ -104,7 +104,7 @@ pub async fn open_keys(directory: &KeyDirectory, db: &Database, store: &Store) -
 }
 
 impl Coordinator {
-    pub(super) fn log_key(&self) -> String {
+    pub(crate) fn log_key(&self) -> String {
         self.keys.log.sigstore.public().id()
     }
 

@@ -8,6 +8,7 @@ mod recovery;
 mod results;
 mod stamp;
 mod statements;
+mod tidy;
 mod withdraw;
 
 pub use keys::open_keys;

@@ -229,18 +229,21 @@ impl Coordinator {
         published: Option<HashSet<Finding>>,
         recovery: &mut Recovery,
     ) -> Result<()> {
-        let mut results = self.db.artifacts(filter, ArtifactOrder::Id).await?;
-        results.retain(|artifact| artifact.attempt.is_some());
-        for results in results.chunks(JOBS_AT_A_TIME) {
+        let mut parts = self
+            .db
+            .artifacts_in_parts(filter.clone(), ArtifactOrder::Name)
+            .await?;
+        while let Some(mut results) = parts.next().await? {
+            results.retain(|artifact| artifact.attempt.is_some());
             let mut lookups = vec![];
-            for artifact in results {
+            for artifact in &results {
                 lookups.push(self.remedy_for(artifact, published.as_ref()));
             }
             let remedies: Vec<_> = futures::stream::iter(lookups)
                 .buffered(LOOKUPS_AT_A_TIME)
                 .try_collect()
                 .await?;
-            self.apply_remedies(results, &remedies, recovery).await?;
+            self.apply_remedies(&results, &remedies, recovery).await?;
         }
         Ok(())
     }

@@ -1,9 +1,10 @@
 //! The signed result files.
 
 use anyhow::{Context, Result};
-use samebits_evidence::results::{Entry, Links, ResultFile};
+use samebits_evidence::results::{Entry, Links, Writer};
 use samebits_model::text::{join_url, redact};
 use samebits_model::{Arch, Sha256};
+use tokio::task::spawn_blocking;
 
 use crate::Coordinator;
 use crate::db::{ArtifactOrder, Field, Filter, Scope, Subset};
@@ -33,7 +34,7 @@ impl Coordinator {
     /// Publishes every result file that is out of date, and then the lookups.
     pub async fn publish(&self) -> Result<()> {
         let _alone = self.db.publishing.lock().await;
-        self.withdraw().await?;
+        self.withdraw(None).await?;
         let mut first_error = Ok(());
         for scope in self.db.unpublished_scopes().await? {
             first_error = first_error.and(self.publish_scope(&scope).await);
@@ -47,24 +48,22 @@ impl Coordinator {
         let seen = self.store.versions(&directory).await?;
         self.stamp().await?;
 
-        let filter = filter_of(scope);
         let mut counts = StatusCounts::new();
-        let mut results = vec![];
-        for artifact in self
+        let mut file = Writer::new(&redact(&scope.uri), &scope.origin)?;
+        let mut parts = self
             .db
-            .artifacts(&filter, ArtifactOrder::NameVersionFile)
-            .await?
-        {
-            *counts.entry(artifact.status).or_default() += 1;
-            results.push(self.entry(artifact, scope.target));
+            .artifacts_in_parts(filter_of(scope), ArtifactOrder::NameVersionFile)
+            .await?;
+        while let Some(artifacts) = parts.next().await? {
+            let mut entries = vec![];
+            for artifact in artifacts {
+                *counts.entry(artifact.status).or_default() += 1;
+                entries.push(self.entry(artifact, scope.target));
+            }
+            file = spawn_blocking(move || file.extend(&entries).map(|()| file)).await??;
         }
-        let file = ResultFile {
-            origin_uri: redact(&scope.uri),
-            origin_name: scope.origin.clone(),
-            results,
-        };
         let keys = self.keys.clone();
-        let signed = tokio::task::spawn_blocking(move || file.sign(&keys)).await??;
+        let signed = spawn_blocking(move || file.sign(&keys)).await??;
         let (_, gzip) = signed.last().context("no result file was made")?;
         let sha256 = Sha256::of(gzip);
         self.store

@@ -15,7 +15,7 @@ use samebits_model::{Sha256, Verdict, now_ms};
 use super::Signed;
 use super::attest::bundle_directory;
 use crate::Coordinator;
-use crate::db::{Tx, WithdrawalRow};
+use crate::db::{Edits, Tx, WithdrawalRow};
 use crate::retry::Setback;
 use crate::schedule::{Artifact, Section};
 
@@ -26,10 +26,21 @@ const STATEMENTS_AT_A_TIME: u32 = 192;
 const IDS_AT_A_TIME: i64 = 5000;
 
 impl Coordinator {
-    /// Records every withdrawal that is due.
-    pub(super) async fn withdraw(&self) -> Result<()> {
+    /// Records every withdrawal that is due. It is quicker if it is told when that was last done, which it returns.
+    pub(crate) async fn withdraw(&self, last: Option<Edits>) -> Result<Edits> {
         self.catch_up().await?;
-        let contradicted = self.db.contradicted().await?;
+        let edits = self.db.edits().await?;
+        let is_due = match last {
+            Some(last) if edits.follows_from(last) => {
+                self.db.may_be_contradicted(last.edits).await?
+            }
+            _ => true,
+        };
+        let contradicted = if is_due {
+            self.db.contradicted().await?
+        } else {
+            vec![]
+        };
         for contradicted in contradicted.chunks(FILES_AT_A_TIME) {
             let files = contradicted
                 .iter()
@@ -45,7 +56,7 @@ impl Coordinator {
             tx.settle_key(&key).await?;
             tx.commit().await?;
         }
-        Ok(())
+        Ok(edits)
     }
 
     /// An earlier schema did not record that a match had been published. The bundle in the tree shows it.

@@ -81,6 +81,7 @@ pub struct Artifact {
     pub trial: Option<u32>,
     pub verdict: Option<Verdict>,
     pub causes: Vec<Cause>,
+    pub tool: Option<String>,
     pub detail: Option<String>,
     pub opinion: Option<Opinion>,
     pub unattested: bool,
@@ -101,6 +102,7 @@ impl Artifact {
         self.trial = None;
         self.verdict = None;
         self.causes.clear();
+        self.tool = None;
         self.detail = None;
         self.opinion = None;
         self.unattested = false;

@@ -4,13 +4,17 @@ mod attesting;
 mod campaign_files;
 mod dispatching;
 mod gaps;
+mod groups;
 mod lifecycle;
+mod log;
 mod messages;
 mod novel;
+mod reading;
 mod recording;
 mod recovering;
 mod runs;
 mod stored;
+mod tallies;
 mod unattended;
 mod withdrawing;
 mod workers;
@@ -46,6 +50,52 @@ struct Fleet {
     coordinator: Coordinator,
     worker_key: SigningKey,
     directory: tempfile::TempDir,
+}
+
+struct Site {
+    url: String,
+    client: reqwest::Client,
+}
+
+impl Site {
+    fn request(&self, method: reqwest::Method, path: &str) -> reqwest::RequestBuilder {
+        self.client
+            .request(method, format!("{}{path}", self.url))
+            .bearer_auth("t")
+    }
+
+    async fn get(&self, path: &str) -> reqwest::Response {
+        self.request(reqwest::Method::GET, path)
+            .send()
+            .await
+            .unwrap()
+    }
+
+    async fn text(&self, path: &str) -> String {
+        self.get(path)
+            .await
+            .error_for_status()
+            .unwrap()
+            .text()
+            .await
+            .unwrap()
+    }
+
+    /// The names of the artifacts that the API lists for a query.
+    async fn artifacts(&self, query: &str) -> Vec<String> {
+        let page: serde_json::Value = self
+            .get(&format!("/api/samebits/v1/artifacts?{query}"))
+            .await
+            .json()
+            .await
+            .unwrap();
+        let records = page["records"].as_array().unwrap();
+        assert_eq!(page["total"], records.len());
+        records
+            .iter()
+            .map(|record| record["name"].as_str().unwrap().to_owned())
+            .collect()
+    }
 }
 
 fn campaign(name: &str) -> CampaignConfig {
@@ -306,6 +356,18 @@ impl Fleet {
 
     async fn state(&self, id: i64) -> String {
         self.job(id).await.summary.job.state
+    }
+
+    /// Serves the web interface on loopback, with the token `t`.
+    async fn site(&self) -> Site {
+        let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let url = format!("http://{}", listener.local_addr().unwrap());
+        let router = crate::web::router(Arc::new(self.coordinator.clone()), Some("t".to_owned()));
+        tokio::spawn(crate::web::serve(listener, router));
+        Site {
+            url,
+            client: reqwest::Client::new(),
+        }
     }
 
     async fn untakeable(&self) -> i64 {

@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use samebits_evidence::tlog::{note::Checkpoint, tiles};
+use samebits_evidence::tlog::tiles;
 
 use super::*;
 use crate::{Action, open_keys};
@@ -54,20 +54,6 @@ async fn refusal(fleet: &Fleet) -> Option<String> {
     let refusal = fleet.coordinator.health().await.refusal;
     assert_eq!(may_publish, refusal.is_none());
     refusal
-}
-
-async fn checkpoint(fleet: &Fleet) -> Checkpoint {
-    let note = fleet
-        .coordinator
-        .store
-        .require("log/checkpoint")
-        .await
-        .unwrap();
-    Checkpoint::verify(
-        str::from_utf8(&note).unwrap(),
-        &fleet.coordinator.keys.log.trusted(),
-    )
-    .unwrap()
 }
 
 #[tokio::test]
@@ -147,11 +133,11 @@ async fn an_emptied_store_is_noticed_and_its_results_are_built_again() {
 #[tokio::test]
 async fn the_log_comes_back_whole_after_both_mishaps_in_turn() {
     let (fleet, _) = set_back().await;
-    let before = checkpoint(&fleet).await;
+    let before = fleet.checkpoint().await;
     fleet.coordinator.recover().await.unwrap();
     sh(&fleet, "rm -r samebits-out/*");
     fleet.coordinator.recover().await.unwrap();
-    assert_eq!(checkpoint(&fleet).await, before);
+    assert_eq!(fleet.checkpoint().await, before);
     tiles::audit(&fleet.coordinator.store, &before)
         .await
         .unwrap();

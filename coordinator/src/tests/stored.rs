@@ -39,6 +39,7 @@ async fn each_database_gives_the_result_files_that_it_gave_before() {
         "stored-schema-3.tar.xz",
         "stored-schema-4.tar.xz",
         "stored-schema-5.tar.xz",
+        "stored-schema-6.tar.xz",
     ] {
         let fleet = open(name).await;
         let before = result_files(&fleet).await;
@@ -156,4 +157,32 @@ async fn schema_5_keeps_which_file_is_shadowed() {
         .map(|entry| entry.files[0].shadowed)
         .collect();
     assert_eq!(shadowed, [true, false]);
+}
+
+#[tokio::test]
+async fn schema_6_keeps_its_groups_and_its_note() {
+    let fleet = open("stored-schema-6.tar.xz").await;
+    fleet.assert_tallies_are_exact("as they were stored").await;
+    let site = fleet.site().await;
+    assert_eq!(site.artifacts("set=core").await, ["a"]);
+    assert_eq!(site.artifacts("maintainer=m@example.org").await, ["m-1"]);
+    assert!(
+        site.text("/package/o/b")
+            .await
+            .contains("bugs.example.org #7")
+    );
+}
+
+#[tokio::test]
+async fn schema_6_brings_its_packed_log_back() {
+    let fleet = open("stored-schema-6.tar.xz").await;
+    let before = fleet.checkpoint().await;
+    fleet
+        .coordinator
+        .store
+        .remove_directory("log")
+        .await
+        .unwrap();
+    fleet.coordinator.recover().await.unwrap();
+    assert_eq!(fleet.checkpoint().await, before);
 }

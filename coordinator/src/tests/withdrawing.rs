@@ -121,3 +121,21 @@ async fn a_retired_worker_s_matches_stand() {
         .unwrap();
     assert_eq!(fleet.standing("a").await, (true, vec![]));
 }
+
+#[tokio::test]
+async fn the_quick_look_for_withdrawals_sees_a_new_mismatch() {
+    let fleet = matched().await;
+    let coordinator = &fleet.coordinator;
+    let last = coordinator.withdraw(None).await.unwrap();
+    fleet.build_again(1, MISMATCH).await;
+    coordinator.withdraw(Some(last)).await.unwrap();
+    assert_eq!(
+        coordinator
+            .db
+            .unpublished_withdrawals(9)
+            .await
+            .unwrap()
+            .len(),
+        1
+    );
+}

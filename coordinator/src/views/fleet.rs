@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 
 use super::Run;
 use crate::Coordinator;
-use crate::db::{Backlog, Scope};
+use crate::db::{Backlog, Filter, Scope, Subset};
 use crate::schedule::{Member, State};
 
 /// A worker, as it was last heard.
@@ -185,7 +185,12 @@ impl Coordinator {
     }
 
     pub(crate) async fn suites(&self) -> Result<Vec<SuiteView>> {
-        let groups = self.db.count_by_status().await?;
+        self.suites_within(&Filter::of(Subset::Live)).await
+    }
+
+    /// Each result file, with the counts of those of its artifacts that meet the filter.
+    pub(crate) async fn suites_within(&self, filter: &Filter) -> Result<Vec<SuiteView>> {
+        let groups = self.db.count_by_status(filter).await?;
         let mut suites = vec![];
         for Scope {
             origin,

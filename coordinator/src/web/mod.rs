@@ -1,11 +1,12 @@
 //! The coordinator's HTTP interface: dashboard, API, rebuilderd's read routes, metrics and the published tree.
 
 mod api;
+mod badge;
+mod catalog;
+mod feed;
 mod files;
-mod layout;
 mod metrics;
-mod overview;
-mod packages;
+mod pages;
 mod query;
 mod rebuilderd;
 
@@ -14,12 +15,16 @@ use std::sync::Arc;
 use axum::extract::State;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use axum::{Json, Router, routing::get};
+use axum::{Extension, Json, Router, routing::get};
 
 use crate::{CampaignError, Coordinator};
 
 /// Nothing that a page shows can run a script or load from elsewhere.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src 'self'; form-action 'self'; frame-ancestors 'none'";
+
+/// Connections to the database for all requests but `/readyz`, and for that.
+const READERS: usize = 6;
+const PROBES: usize = 2;
 
 type App = State<Arc<Coordinator>>;
 type Reply<T> = Result<T, Problem>;
@@ -81,21 +86,28 @@ pub fn router(coordinator: Arc<Coordinator>, token: Option<String>) -> Router {
         );
         response
     };
-    Router::new()
-        .route("/", get(overview::home))
-        .route("/fleet", get(overview::fleet))
-        .route("/search", get(packages::search))
-        .route("/package/{origin}/{name}", get(packages::history))
-        .route("/badge/{origin}/{name}", get(packages::badge))
+    let with_own_readers = |count| {
+        Arc::new(Coordinator {
+            db: coordinator.db.with_own_readers(count),
+            ..Coordinator::clone(&coordinator)
+        })
+    };
+    pages::routes()
+        .route("/badge/{origin}/{name}", get(badge::render))
+        .route(feed::PATH, get(feed::render))
         .route("/files/{*key}", get(files::serve))
         .route("/healthz", get(async || "ok\n"))
-        .route("/readyz", get(readiness))
+        .route(
+            "/readyz",
+            get(readiness).with_state(with_own_readers(PROBES)),
+        )
         .route("/metrics", get(metrics::render))
         .nest(api::PREFIX, api::routes(token))
         .nest("/api/v0", rebuilderd::v0::routes())
         .nest("/api/v1", rebuilderd::v1::routes())
+        .layer(Extension(catalog::Catalog::default()))
         .layer(axum::middleware::map_response(harden))
-        .with_state(coordinator)
+        .with_state(with_own_readers(READERS))
 }
 
 async fn readiness(State(app): App) -> Reply<&'static str> {

@@ -26,6 +26,9 @@ pub const ARTIFACT_PARAMETERS: &[Parameter] = &[
     ("verdict", Field::Verdict),
     ("sha256", Field::PublishedSha256),
     ("cause", Field::Cause),
+    ("tool", Field::Tool),
+    ("maintainer", Field::Maintainer),
+    ("set", Field::Set),
     ("q", Field::PartOfName),
 ];
 
@@ -59,6 +62,17 @@ pub fn refuse_unknown(known: &[Parameter], params: &BTreeMap<String, String>) ->
         }
     }
     Ok(())
+}
+
+/// A mistyped word would otherwise select nothing, and look like success.
+pub fn check_word<T: std::str::FromStr<Err: std::fmt::Display>>(
+    name: &str,
+    word: Option<&str>,
+) -> Reply<()> {
+    match word.map(str::parse::<T>) {
+        Some(Err(error)) => Err(Problem::bad_request(format!("{name}: {error}"))),
+        _ => Ok(()),
+    }
 }
 
 /// Reads `limit` and `after`.

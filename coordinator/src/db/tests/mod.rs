@@ -270,3 +270,51 @@ async fn a_migrated_second_opinion_knows_the_key_of_the_first() {
     let mut tx = scratch.migrated(MID_CAMPAIGN).await.write().await.unwrap();
     assert_eq!(tx.jobs(&[1]).await.unwrap()[0].witnesses, ["key"]);
 }
+
+#[tokio::test]
+async fn no_page_reads_all_jobs_or_artifacts_for_a_name_a_set_or_a_maintainer() {
+    let scratch = Scratch::new();
+    let db = scratch.open().await;
+    for field in [
+        Field::EitherName,
+        Field::JobWithName,
+        Field::Set,
+        Field::Maintainer,
+    ] {
+        let filter = Filter::of(Subset::Live)
+            .with(Field::Origin, "o")
+            .with(field, "x");
+        let sql = format!(
+            "EXPLAIN QUERY PLAN SELECT status FROM {}",
+            filter.counted_artifacts().rows
+        );
+        let steps: Vec<PlanStep> = db.fetch(&sql, filter.params()).await.unwrap();
+        let steps: Vec<_> = steps.into_iter().map(|step| step.detail).collect();
+        assert!(
+            !steps.is_empty() && steps.iter().all(|step| !step.starts_with("SCAN")),
+            "{steps:?}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn readers_whose_connections_are_all_taken_hold_up_no_other_reader_and_no_writer() {
+    let scratch = Scratch::new();
+    let db = scratch.open().await;
+    let readers = db.with_own_readers(1);
+    let _taken = readers.pool.acquire().await.unwrap();
+    assert!(db.claim_lead(Duration::from_secs(60), false).await.unwrap());
+    let mut tx = readers.write_as_leader().await.unwrap();
+    assert_eq!(tx.reserve_ids(1).await.unwrap(), 1);
+}
+
+#[tokio::test]
+async fn a_migrated_database_is_counted() {
+    let scratch = Scratch::new();
+    let db = scratch.migrated(MID_CAMPAIGN).await;
+    assert_eq!(db.count_jobs(&Filter::of(Subset::Open)).await.unwrap(), 3);
+    assert_eq!(
+        db.count_artifacts(&Filter::of(Subset::Live)).await.unwrap(),
+        1
+    );
+}

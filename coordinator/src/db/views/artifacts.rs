@@ -3,18 +3,21 @@
 use anyhow::Result;
 use samebits_model::{ArtifactReport, Cause, Status, text::redact};
 
-use super::ARTIFACTS;
+use super::{ARTIFACTS, UNDECIDED};
 use crate::db::artifacts::ITS_COMPARISON;
 use crate::db::row::{AnyRow, FromRow, cell};
-use crate::db::{Database, Filter, Window};
+use crate::db::{Database, Field, Filter, IndexedBy, Window};
 use crate::views::ArtifactView;
 
+#[derive(Clone, Copy)]
 pub enum ArtifactOrder {
     Id,
     Name,
     /// As in a result file.
     NameVersionFile,
     Page(Window),
+    /// So many, of which those that need work come first.
+    Neediest(u32),
 }
 
 impl FromRow for ArtifactView {
@@ -63,7 +66,56 @@ impl FromRow for ArtifactView {
     }
 }
 
+/// So many artifacts are read at once.
+const FEW: i64 = 5000;
+
+/// Any number of artifacts in the order of their names, a part at a time. No connection is held in between, and all
+/// artifacts of one name are in one part.
+pub struct Parts {
+    db: Database,
+    filter: Filter,
+    order: ArtifactOrder,
+    /// The name that the next part begins after; `None` after the last.
+    after: Option<String>,
+    are_few: bool,
+}
+
+impl Parts {
+    /// A part may be empty.
+    pub async fn next(&mut self) -> Result<Option<Vec<ArtifactView>>> {
+        let Some(after) = self.after.take() else {
+            return Ok(None);
+        };
+        let mut filter = self.filter.clone();
+        if !self.are_few {
+            if !after.is_empty() {
+                filter = filter.with(Field::ArtifactNameAfter, &after);
+            }
+            self.after = self.db.key_range(IndexedBy::Name, after).await?.last;
+            if let Some(last) = &self.after {
+                filter = filter.with(Field::ArtifactNameUpTo, last);
+            }
+        }
+        self.db.artifacts(&filter, self.order).await.map(Some)
+    }
+}
+
 impl Database {
+    /// `order` must begin with the name.
+    pub(crate) async fn artifacts_in_parts(
+        &self,
+        filter: Filter,
+        order: ArtifactOrder,
+    ) -> Result<Parts> {
+        Ok(Parts {
+            are_few: self.count_artifacts(&filter).await? <= FEW,
+            db: self.clone(),
+            filter,
+            order,
+            after: Some(String::new()),
+        })
+    }
+
     /// `tail` follows the conditions.
     pub(super) async fn artifacts_with_tail(
         &self,
@@ -91,19 +143,12 @@ impl Database {
             ArtifactOrder::Name => "ORDER BY a.name, a.id".to_owned(),
             ArtifactOrder::NameVersionFile => "ORDER BY a.name, a.version, a.file".to_owned(),
             ArtifactOrder::Page(window) => window.tail("a.id"),
+            ArtifactOrder::Neediest(most) => format!(
+                "ORDER BY CASE WHEN a.status = 'reproducible' THEN 3 WHEN a.status IN {UNDECIDED} THEN 2
+                     WHEN a.verdict = 'equivalent' THEN 1 ELSE 0 END, a.name, a.id LIMIT {most}"
+            ),
         };
         self.artifacts_with_tail(filter, &tail).await
-    }
-
-    pub(crate) async fn count_artifacts(&self, filter: &Filter) -> Result<i64> {
-        self.count(
-            &format!(
-                "SELECT COUNT(*) FROM {ARTIFACTS} WHERE {}",
-                filter.condition()
-            ),
-            filter.params(),
-        )
-        .await
     }
 
     /// Each status that some of these artifacts have.

@@ -1,9 +1,11 @@
-//! Listed artifacts, counted.
+//! Jobs and artifacts, counted. The tallies answer whatever they can.
 
 use anyhow::Result;
 use samebits_model::{Cause, Status};
 
 use super::ARTIFACTS;
+use super::rebuilderd::build_status_among;
+use crate::db::filter::Counted;
 use crate::db::row::readable;
 use crate::db::{Database, Filter};
 use crate::schedule::JobArch;
@@ -27,36 +29,59 @@ readable!(StatusCount {
 
 pub struct CauseCount {
     pub causes: Vec<Cause>,
+    /// `None` while it is not known yet.
+    pub tool: Option<String>,
     pub count: i64,
 }
-readable!(CauseCount { causes, count });
+readable!(CauseCount {
+    causes,
+    tool,
+    count
+});
 
-pub struct JobStatus {
-    pub job: i64,
-    pub status: Status,
+pub struct BuildCount {
+    /// As rebuilderd calls it; empty if it has none.
+    pub status: String,
+    pub count: i64,
 }
-readable!(JobStatus { job, status });
+readable!(BuildCount { status, count });
 
 impl Database {
-    pub(crate) async fn count_by_status(&self) -> Result<Vec<StatusCount>> {
-        let sql = format!(
-            "SELECT j.origin, j.suite, j.component, j.arch, a.status, COUNT(*) AS count FROM {ARTIFACTS}
-             WHERE j.live = 1 GROUP BY j.origin, j.suite, j.component, j.arch, a.status"
-        );
-        self.fetch(&sql, &[]).await
+    pub(crate) async fn count_jobs(&self, filter: &Filter) -> Result<i64> {
+        let Counted { count, rows } = filter.counted_jobs();
+        self.count(&format!("SELECT {count} FROM {rows}"), filter.params())
+            .await
     }
 
-    pub(crate) async fn count_by_causes(&self) -> Result<Vec<CauseCount>> {
-        let sql = format!(
-            "SELECT a.causes, COUNT(*) AS count FROM {ARTIFACTS} WHERE j.live = 1 AND a.causes <> '' GROUP BY a.causes"
-        );
-        self.fetch(&sql, &[]).await
+    pub(crate) async fn count_artifacts(&self, filter: &Filter) -> Result<i64> {
+        let Counted { count, rows } = filter.counted_artifacts();
+        self.count(&format!("SELECT {count} FROM {rows}"), filter.params())
+            .await
     }
 
-    /// Each status that a job's artifacts have, in the order of the jobs.
-    pub(crate) async fn statuses_by_job(&self, filter: &Filter) -> Result<Vec<JobStatus>> {
+    pub(crate) async fn count_by_status(&self, filter: &Filter) -> Result<Vec<StatusCount>> {
+        let Counted { count, rows } = filter.counted_artifacts();
         let sql = format!(
-            "SELECT DISTINCT a.job, a.status FROM {ARTIFACTS} WHERE {} ORDER BY a.job",
+            "SELECT origin, suite, component, arch, status, {count} AS count FROM {rows} GROUP BY 1, 2, 3, 4, 5"
+        );
+        self.fetch(&sql, filter.params()).await
+    }
+
+    pub(crate) async fn count_by_causes(&self, filter: &Filter) -> Result<Vec<CauseCount>> {
+        let Counted { count, rows } = filter.counted_artifacts();
+        let sql = format!(
+            "SELECT causes, NULLIF(tool, '') AS tool, {count} AS count FROM {rows} AND causes <> '' GROUP BY 1, 2"
+        );
+        self.fetch(&sql, filter.params()).await
+    }
+
+    /// The jobs, by the status that all their artifacts give them.
+    pub(crate) async fn count_builds(&self, filter: &Filter) -> Result<Vec<BuildCount>> {
+        let sql = format!(
+            "SELECT status, COUNT(*) AS count FROM (
+                 SELECT {} AS status FROM {ARTIFACTS} WHERE {} GROUP BY a.job
+             ) AS builds GROUP BY status",
+            build_status_among(),
             filter.condition()
         );
         self.fetch(&sql, filter.params()).await

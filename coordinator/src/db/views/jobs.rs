@@ -35,6 +35,14 @@ impl FromRow for JobSummary {
     }
 }
 
+/// A source package, in any suite and version.
+#[derive(PartialEq)]
+pub struct Source {
+    pub origin: String,
+    pub name: String,
+}
+readable!(Source { origin, name });
+
 /// A column whose distinct values can be listed.
 #[derive(Clone, Copy, PartialEq)]
 pub enum JobColumn {
@@ -102,14 +110,6 @@ impl Database {
         self.jobs_with_tail(&Filter::of(Subset::Live), &tail).await
     }
 
-    pub(crate) async fn count_jobs(&self, filter: &Filter) -> Result<i64> {
-        self.count(
-            &format!("SELECT COUNT(*) FROM jobs j WHERE {}", filter.condition()),
-            filter.params(),
-        )
-        .await
-    }
-
     pub(crate) async fn distinct(&self, column: JobColumn, filter: &Filter) -> Result<Vec<String>> {
         let name = match column {
             JobColumn::Origin => "origin",
@@ -117,13 +117,19 @@ impl Database {
             JobColumn::Component => "component",
             JobColumn::Arch => "arch",
         };
-        self.fetch(
-            &format!(
-                "SELECT DISTINCT j.{name} FROM jobs j WHERE {}",
-                filter.condition()
-            ),
-            filter.params(),
-        )
-        .await
+        let sql = format!(
+            "SELECT DISTINCT j.{name} FROM {}",
+            filter.counted_jobs().rows
+        );
+        self.fetch(&sql, filter.params()).await
+    }
+
+    /// The sources of these jobs.
+    pub(crate) async fn sources(&self, filter: &Filter) -> Result<Vec<Source>> {
+        let sql = format!(
+            "SELECT DISTINCT j.origin, j.name FROM jobs j WHERE {} ORDER BY 1, 2",
+            filter.condition()
+        );
+        self.fetch(&sql, filter.params()).await
     }
 }

@@ -4,7 +4,7 @@ use anyhow::Result;
 use samebits_ecosystems::Registered;
 use samebits_model::Arch;
 
-use super::ARTIFACTS;
+use super::{ARTIFACTS, UNDECIDED};
 use crate::db::filter::BUILT;
 use crate::db::row::readable;
 use crate::db::{Database, Filter, id_list};
@@ -17,8 +17,6 @@ const LISTED_MS: &str =
     AND r.outcome <> 'failed' AND (j.live = 1 OR r.finished_ms BETWEEN 1 AND j.due_ms)), 0)";
 /// When a worker claimed the job `j`, if it is running.
 const CLAIMED_MS: &str = "COALESCE((SELECT started_ms FROM attempts WHERE job = j.id AND number = j.attempt AND j.state = 'running'), 0)";
-/// The statuses of artifacts that no build has decided on.
-const UNDECIDED: &str = "('untested', 'blocked', 'notforus')";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum List {
@@ -163,19 +161,24 @@ fn sort_key(list: List, field: &str, namings: &[OriginNaming]) -> Option<String>
         ("architecture", _) => architecture_key(namings),
         ("backend", _) => backend_key(namings),
         ("url", List::Binaries) => "a.location".to_owned(),
-        ("url", _) => "(SELECT location FROM artifacts WHERE job = j.id ORDER BY id LIMIT 1)".to_owned(),
+        ("url", _) => {
+            "(SELECT location FROM artifacts WHERE job = j.id ORDER BY id LIMIT 1)".to_owned()
+        }
         ("status", List::Binaries) => {
-            format!("CASE WHEN a.status IN {UNDECIDED} THEN '' WHEN a.status = 'reproducible' THEN 'GOOD' ELSE 'BAD' END")
+            format!(
+                "CASE WHEN a.status IN {UNDECIDED} THEN '' WHEN a.status = 'reproducible' THEN 'GOOD' ELSE 'BAD' END"
+            )
         }
         ("status", _) => format!(
-            "(SELECT CASE WHEN COUNT(CASE WHEN status IN {UNDECIDED} THEN 1 END) > 0 THEN ''
-             WHEN COUNT(CASE WHEN status NOT IN ('reproducible', 'unreproducible') THEN 1 END) > 0 THEN 'FAIL'
-             WHEN MAX(status) = 'reproducible' THEN 'GOOD' ELSE 'BAD' END FROM artifacts WHERE job = j.id)"
+            "(SELECT {} FROM artifacts WHERE job = j.id)",
+            build_status_among()
         ),
         ("build_id", _) => if_set(BUILT, "j.id"),
         ("artifact_id", List::Binaries) => if_set("a.attempt IS NOT NULL", "a.id"),
         ("diffoscope_log_id", List::Binaries) => if_set("a.verdict <> 'identical'", "a.id"),
-        ("attestation_log_id", List::Binaries) => if_set("a.bundle IS NOT NULL AND a.status = 'reproducible'", "a.id"),
+        ("attestation_log_id", List::Binaries) => {
+            if_set("a.bundle IS NOT NULL AND a.status = 'reproducible'", "a.id")
+        }
         ("last_seen" | "queued_at", _) => LISTED_MS.to_owned(),
         ("next_retry", _) => if_set("j.state = 'waiting'", "j.due_ms"),
         ("started_at", List::Queue) => CLAIMED_MS.to_owned(),
@@ -183,6 +186,15 @@ fn sort_key(list: List, field: &str, namings: &[OriginNaming]) -> Option<String>
         ("built_at", _) => of_result("finished_ms"),
         _ => return None,
     })
+}
+
+/// An aggregate over a job's artifacts.
+pub(super) fn build_status_among() -> String {
+    format!(
+        "CASE WHEN COUNT(CASE WHEN status IN {UNDECIDED} THEN 1 END) > 0 THEN ''
+         WHEN COUNT(CASE WHEN status NOT IN ('reproducible', 'unreproducible') THEN 1 END) > 0 THEN 'FAIL'
+         WHEN MAX(status) = 'reproducible' THEN 'GOOD' ELSE 'BAD' END"
+    )
 }
 
 fn architecture_key(namings: &[OriginNaming]) -> String {

@@ -90,6 +90,7 @@ impl Case {
             trial: None,
             verdict: None,
             causes: vec![],
+            tool: None,
             detail: None,
             opinion: None,
             unattested: false,

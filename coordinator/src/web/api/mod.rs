@@ -2,6 +2,7 @@
 
 mod campaigns;
 mod description;
+mod notes;
 mod reads;
 mod selections;
 mod writes;
@@ -22,6 +23,7 @@ pub fn routes(token: Option<String>) -> Router<Arc<Coordinator>> {
     let authorize = middleware::from_fn_with_state(token.map(Sha256::of), writes::authorize);
     let with_token = writes::routes()
         .merge(campaigns::routes())
+        .merge(notes::routes())
         .merge(selections::routes());
     let (router, mut document) = OpenApiRouter::with_openapi(description::outline())
         .merge(reads::routes())

@@ -2,8 +2,8 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use axum::Json;
 use axum::extract::{Path, Query, State};
+use axum::{Extension, Json};
 use serde::Serialize;
 use utoipa::openapi::path::{self, ParameterIn};
 use utoipa::{IntoParams, ToSchema};
@@ -13,9 +13,10 @@ use super::description::list_parameters;
 use crate::Coordinator;
 use crate::db::{Field, Filter, Subset, Window};
 use crate::views::{
-    ArtifactView, CampaignView, Health, JobDetail, JobSummary, Overview, Run, RunReport,
+    ArtifactView, CampaignView, Estimate, Health, JobDetail, JobSummary, Note, Overview, Run,
+    RunReport,
 };
-use crate::web::packages::page_of_artifacts;
+use crate::web::catalog::{Catalog, Order};
 use crate::web::query::{self, Page, Parameter, Params};
 use crate::web::{App, Problem, Reply};
 
@@ -25,6 +26,8 @@ pub fn routes() -> OpenApiRouter<Arc<Coordinator>> {
         .routes(routes!(health))
         .routes(routes!(campaigns))
         .routes(routes!(demand))
+        .routes(routes!(estimates))
+        .routes(routes!(notes))
         .routes(routes!(artifacts))
         .routes(routes!(jobs))
         .routes(routes!(job))
@@ -58,6 +61,7 @@ list!(JobList: &[
     ("state", Field::State),
     ("route", Field::Route),
 ]);
+list!(NoteList: &[("origin", Field::OriginOfNote), ("source", Field::SourceOfNote)]);
 list!(RunList: &[("campaign", Field::CampaignOfRun)]);
 
 fn read_list(
@@ -117,6 +121,21 @@ async fn demand(State(app): App, Query(params): Params) -> Reply<Json<Demand>> {
     Ok(Json(Demand { jobs }))
 }
 
+/// How long each route's open jobs will take
+#[utoipa::path(get, path = "/estimates", responses((status = OK, description = "Done", body = Vec<Estimate>)))]
+async fn estimates(State(app): App) -> Reply<Json<Vec<Estimate>>> {
+    Ok(Json(app.estimates(&app.queues().await?).await?))
+}
+
+/// Notes on packages
+#[utoipa::path(get, path = "/notes", params(NoteList), responses((status = OK, description = "Done", body = Page<Note>)))]
+async fn notes(State(app): App, Query(params): Params) -> Reply<Json<Page<Note>>> {
+    let (filter, window) = read_list(Filter::default(), NoteList::PARAMETERS, &params)?;
+    let records = app.db.notes(&filter, window).await?;
+    let total = app.db.count_notes(&filter).await?;
+    Ok(Json(Page::new(records, total, window, |note| note.id)))
+}
+
 /// Listed artifacts and their results
 #[utoipa::path(
     get,
@@ -124,9 +143,16 @@ async fn demand(State(app): App, Query(params): Params) -> Reply<Json<Demand>> {
     params(ArtifactList),
     responses((status = OK, description = "Done", body = Page<ArtifactView>))
 )]
-async fn artifacts(State(app): App, Query(params): Params) -> Reply<Json<Page<ArtifactView>>> {
-    let (filter, window) = read_list(Filter::of(Subset::Live), ArtifactList::PARAMETERS, &params)?;
-    Ok(Json(page_of_artifacts(&app, &filter, window).await?))
+async fn artifacts(
+    State(app): App,
+    Extension(catalog): Extension<Catalog>,
+    Query(params): Params,
+) -> Reply<Json<Page<ArtifactView>>> {
+    query::refuse_unknown(ArtifactList::PARAMETERS, &params)?;
+    let window = query::window(&params, 100)?;
+    Ok(Json(
+        catalog.page(&app.db, &params, window, Order::Id).await?,
+    ))
 }
 
 /// Jobs of listed packages

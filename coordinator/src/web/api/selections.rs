@@ -10,6 +10,7 @@ use utoipa::ToSchema;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
 use crate::db::{Field, Filter, Subset};
+use crate::web::query::check_word;
 use crate::web::{App, Problem, Reply};
 use crate::{Action, Coordinator, schedule};
 
@@ -50,17 +51,6 @@ struct Tally {
     matched: i64,
     /// Those of them that the action applied to.
     changed: u64,
-}
-
-/// A mistyped word would otherwise select nothing, and look like success.
-fn check_word<T: std::str::FromStr<Err: std::fmt::Display>>(
-    name: &str,
-    word: Option<&str>,
-) -> Reply<()> {
-    match word.map(str::parse::<T>) {
-        Some(Err(error)) => Err(Problem::bad_request(format!("{name}: {error}"))),
-        _ => Ok(()),
-    }
 }
 
 impl Selection {

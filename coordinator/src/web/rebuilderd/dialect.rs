@@ -22,7 +22,7 @@ impl Dialect {
         })
     }
 
-    fn ecosystem(&self, origin: &str) -> Option<Registered> {
+    pub fn ecosystem(&self, origin: &str) -> Option<Registered> {
         self.namings
             .iter()
             .find(|naming| naming.origin == origin)

@@ -3,6 +3,8 @@
 mod attestation;
 mod dialect;
 mod freshness;
+mod package_list;
+mod packing;
 mod paging;
 pub mod v0;
 pub mod v1;
@@ -12,7 +14,7 @@ use std::collections::{BTreeMap, HashMap};
 use attestation::{Format, public_keys};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
-use dialect::Dialect;
+pub(super) use dialect::Dialect;
 use samebits_evidence::bundle::Form;
 use samebits_model::{Status, now_ms};
 

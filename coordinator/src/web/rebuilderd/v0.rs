@@ -10,12 +10,10 @@ use samebits_model::now_ms;
 use serde_json::{Value, json};
 
 use super::freshness::Freshness;
-use super::{
-    Dialect, Format, Timetable, build_file, has_attestation, naive, narrow, public_keys, verdict,
-};
+use super::package_list;
+use super::{Dialect, Format, Timetable, build_file, naive, public_keys, verdict};
 use crate::Coordinator;
-use crate::db::{ArtifactOrder, Field, Filter, Subset};
-use crate::views::ArtifactView;
+use crate::db::{Filter, Subset};
 use crate::web::query::Params;
 use crate::web::{App, Reply};
 
@@ -23,7 +21,7 @@ pub fn routes() -> Router<Arc<Coordinator>> {
     let freshness = Arc::new(Freshness::default());
     let list = async move |State(app): App, headers: HeaderMap, Query(params): Params| {
         freshness
-            .unless_current(&app, &headers, packages(&app, params))
+            .unless_current(&app, &headers, package_list::serve(&app, &headers, &params))
             .await
     };
     let mut router = Router::new()
@@ -51,32 +49,6 @@ pub fn routes() -> Router<Arc<Coordinator>> {
         router = router.route(path, post(async || StatusCode::NOT_IMPLEMENTED));
     }
     router
-}
-
-async fn packages(app: &Coordinator, params: BTreeMap<String, String>) -> Reply<Json<Vec<Value>>> {
-    let known = [
-        ("name", Field::ArtifactName),
-        ("distro", Field::Origin),
-        ("suite", Field::Component),
-    ];
-    let filter = narrow(Filter::of(Subset::Live), &known, &params);
-    let dialect = Dialect::load(app).await?;
-    let status = |one: &ArtifactView| verdict(one.status).unwrap_or("UNKWN");
-    let artifacts = app.db.artifacts(&filter, ArtifactOrder::Name).await?;
-    let wanted = artifacts.iter().filter(|one| {
-        params
-            .get("status")
-            .is_none_or(|wanted| wanted == status(one))
-    });
-    let describe = |one: &ArtifactView| {
-        json!({
-            "name": one.name, "version": one.version, "status": status(one), "distro": one.origin, "suite": one.component,
-            "architecture": dialect.architecture(&one.origin, &one.arch), "artifact_url": dialect.url(one),
-            "build_id": one.log.as_ref().map(|_| one.job), "built_at": naive(one.finished_ms),
-            "has_diffoscope": one.diff.is_some(), "has_attestation": has_attestation(one),
-        })
-    };
-    Ok(Json(wanted.map(describe).collect()))
 }
 
 async fn queue_items(app: &Coordinator, subset: Subset<'_>, limit: u32) -> Reply<Vec<Value>> {
@@ -113,7 +85,7 @@ async fn queue(State(app): App, Json(body): Json<Value>) -> Reply<Json<Value>> {
 
 async fn dashboard(State(app): App) -> Reply<Json<Value>> {
     let mut suites = BTreeMap::new();
-    for group in app.db.count_by_status().await? {
+    for group in app.db.count_by_status(&Filter::of(Subset::Live)).await? {
         let counts = suites.entry(group.component).or_insert_with(|| {
             BTreeMap::from(["good", "bad", "unknown"].map(|name| (name.to_owned(), 0)))
         });

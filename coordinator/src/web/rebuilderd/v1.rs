@@ -131,7 +131,7 @@ fn selection(kind: List, params: &BTreeMap<String, String>, id: Option<i64>) -> 
     };
     if let Some(id) = id {
         filter = if kind == List::Binaries {
-            filter.and(Subset::Artifact(id))
+            filter.and(Subset::Artifacts(&[id]))
         } else {
             filter.and(Subset::Jobs(&[id]))
         };
@@ -269,16 +269,13 @@ async fn dashboard(State(app): App, Query(params): Params) -> Reply<Json<Value>>
     let filter = narrow(Filter::of(Subset::Live), PLACE, &params);
     let mut rebuilds =
         BTreeMap::from(["good", "bad", "fail", "unknown"].map(|name| (name.to_owned(), 0)));
-    for rows in app
-        .db
-        .statuses_by_job(&filter)
-        .await?
-        .chunk_by(|a, b| a.job == b.job)
-    {
-        let statuses: Vec<_> = rows.iter().map(|row| row.status).collect();
-        *rebuilds
-            .entry(build_status(&statuses).unwrap_or("unknown").to_lowercase())
-            .or_default() += 1;
+    for builds in app.db.count_builds(&filter).await? {
+        let name = if builds.status.is_empty() {
+            "unknown"
+        } else {
+            &builds.status
+        };
+        rebuilds.insert(name.to_lowercase(), builds.count);
     }
     let now = now_ms();
     let mut jobs = BTreeMap::new();
