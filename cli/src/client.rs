@@ -5,6 +5,17 @@ use reqwest::Method;
 use samebits_model::{Address, text::join_url};
 use serde::de::DeserializeOwned;
 
+/// Text as one part of a path, or as a parameter's value.
+pub fn encode(text: &str) -> String {
+    percent_encoding::utf8_percent_encode(text, percent_encoding::NON_ALPHANUMERIC).to_string()
+}
+
+#[derive(serde::Deserialize)]
+struct Page<T> {
+    records: Vec<T>,
+    next: Option<i64>,
+}
+
 #[derive(clap::Args)]
 pub struct Client {
     /// The coordinator's address
@@ -74,6 +85,26 @@ impl Client {
     ) -> Result<T> {
         self.call(Method::POST, path, serde_json::to_string(body)?)
             .await
+    }
+
+    /// The records of all pages of a list.
+    pub async fn list<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        filters: &[(&str, &str)],
+    ) -> Result<Vec<T>> {
+        let mut query = String::new();
+        for (name, value) in filters {
+            query += &format!("&{name}={}", encode(value));
+        }
+        let mut records = vec![];
+        let mut next = Some(0);
+        while let Some(after) = next {
+            let page: Page<T> = self.get(&format!("{path}?after={after}{query}")).await?;
+            records.extend(page.records);
+            next = page.next;
+        }
+        Ok(records)
     }
 
     pub async fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {

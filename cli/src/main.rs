@@ -10,8 +10,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::{
-    campaign, check, compare, coordinator, gate, image, keys, man, rebuild, source_check, status,
-    trust, verify, worker,
+    campaign, check, compare, coordinator, gate, image, keys, man, note, rebuild, source_check,
+    status, trust, verify, worker,
 };
 use output::Exit;
 
@@ -59,6 +59,8 @@ enum Command {
     Campaign(campaign::Args),
     /// Show a coordinator's suites, queues and workers, or one package's attempts and trials
     Status(status::Args),
+    /// Write, list and remove the notes on packages that a coordinator's dashboard shows
+    Note(note::Args),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
     /// Write a manual page for each command into a directory
@@ -82,6 +84,7 @@ fn run(command: Command) -> anyhow::Result<Exit> {
         Command::Worker(args) => runtime()?.block_on(worker::run(*args)),
         Command::Campaign(args) => runtime()?.block_on(campaign::run(args)),
         Command::Status(args) => runtime()?.block_on(status::run(args)),
+        Command::Note(args) => runtime()?.block_on(note::run(args)),
         Command::Man(args) => man::run(args, Cli::command()),
         Command::Completions { shell } => {
             let mut script = vec![];

@@ -143,7 +143,10 @@ pub async fn run(
             say(answer["id"].as_str().unwrap_or_default());
         }
         Action::Revoke { id, keep_evidence } => {
-            let path = format!("worker-keys/{id}?keep_evidence={keep_evidence}");
+            let path = format!(
+                "worker-keys/{}?keep_evidence={keep_evidence}",
+                crate::client::encode(&id)
+            );
             client
                 .call::<Value>(Method::DELETE, &path, String::new())
                 .await?;

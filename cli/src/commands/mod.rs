@@ -6,6 +6,7 @@ pub mod gate;
 pub mod image;
 pub mod keys;
 pub mod man;
+pub mod note;
 pub mod rebuild;
 pub mod source_check;
 pub mod status;

@@ -1,5 +1,8 @@
-use anyhow::{Result, ensure};
-use samebits_coordinator::views::{Health, Overview};
+use std::collections::BTreeSet;
+
+use anyhow::{Result, bail, ensure};
+use samebits_coordinator::views::{Estimate, Health, Note, Overview};
+use samebits_ecosystems::registry;
 use samebits_model::{Candidate, Cause, Diagnosis, SourceCheck};
 use serde::Deserialize;
 use serde_json::Value;
@@ -9,7 +12,7 @@ use crate::output::{Exit, complain, say, say_json};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Show the jobs, attempts and trials of this source package
+    /// Show the jobs, attempts and trials of this package, by the name of its source or of a binary
     package: Option<String>,
     /// Print JSON
     #[arg(long)]
@@ -18,7 +21,7 @@ pub struct Args {
     client: Client,
 }
 
-fn show(overview: &Overview) {
+fn show(overview: &Overview, estimates: &[Estimate]) {
     for run in &overview.runs {
         say(format_args!(
             "campaign {}: run {} {} ({})",
@@ -41,15 +44,19 @@ fn show(overview: &Overview) {
         ));
     }
     for queue in &overview.queues {
-        let warning = if queue.untakeable > 0 {
-            format!("; no worker can take {}", queue.untakeable)
-        } else {
-            String::new()
-        };
-        say(format_args!(
-            "queue {}: {} waiting, {} running{warning}",
+        let mut line = format!(
+            "queue {}: {} waiting, {} running",
             queue.route, queue.waiting, queue.running
-        ));
+        );
+        if queue.untakeable > 0 {
+            line += &format!("; no worker can take {}", queue.untakeable);
+        }
+        let is_known =
+            |estimate: &&Estimate| estimate.route == queue.route && estimate.remaining_ms.is_some();
+        if let Some(estimate) = estimates.iter().find(is_known) {
+            line += &format!("; {estimate} left");
+        }
+        say(line);
     }
     for worker in overview.workers.iter().filter(|worker| worker.online == 1) {
         say(format_args!(
@@ -164,25 +171,57 @@ pub async fn run(
         let overview: Overview = client.get("status").await?;
         if json {
             say_json(&overview)?
+        } else if client.knows("estimates").await? {
+            show(&overview, &client.get::<Vec<Estimate>>("estimates").await?)
         } else {
-            show(&overview)
+            show(&overview, &[])
         }
         return Ok(Exit::Yes);
     };
-    let page: Value = client
-        .get(&format!("jobs?name={}", name.replace('+', "%2B")))
-        .await?;
-    ensure!(
-        page["total"] != 0,
-        "no campaign lists a source package named {name}"
-    );
-    for job in items(&page, "records") {
-        let job: Value = client.get(&format!("jobs/{}", job["id"])).await?;
+    let mut sources = BTreeSet::new();
+    for id in jobs_called(&client, name.trim()).await? {
+        let job: Value = client.get(&format!("jobs/{id}")).await?;
         if json {
             say_json(&job)?
         } else {
-            show_job(&job)
+            show_job(&job);
+            sources.insert((members(&job, &["origin"]), members(&job, &["name"])));
+        }
+    }
+    for (origin, source) in &sources {
+        if client.knows("notes").await? {
+            for note in client
+                .list::<Note>("notes", &[("origin", origin), ("source", source)])
+                .await?
+            {
+                say(super::note::describe(&note));
+            }
         }
     }
     Ok(Exit::Yes)
+}
+
+/// The IDs of the jobs of a source, or else of those that build such a binary. If nothing has that very name, it is
+/// spelt as each ecosystem would.
+async fn jobs_called(client: &Client, name: &str) -> Result<BTreeSet<i64>> {
+    ensure!(!name.is_empty(), "the package's name is empty");
+    let mut spellings = vec![name.to_owned()];
+    for ecosystem in registry::all() {
+        let normal = ecosystem.normalize_name(name);
+        if !normal.trim().is_empty() && !spellings.contains(&normal) {
+            spellings.push(normal);
+        }
+    }
+    for spelling in &spellings {
+        for (list, id) in [("jobs", "id"), ("artifacts", "job")] {
+            let records: Vec<Value> = client.list(list, &[("name", spelling)]).await?;
+            if !records.is_empty() {
+                return Ok(records
+                    .iter()
+                    .filter_map(|record| record[id].as_i64())
+                    .collect());
+            }
+        }
+    }
+    bail!("no campaign lists a source or binary package named {name}")
 }

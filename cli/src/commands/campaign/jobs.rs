@@ -5,7 +5,7 @@ use samebits_coordinator::views::JobView;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::client::Client;
+use crate::client::{Client, encode};
 use crate::output::{Exit, complain, say};
 
 #[derive(clap::Args)]
@@ -108,7 +108,7 @@ pub async fn steer(client: &Client, jobs: &[i64], verb: &str, body: Value) -> Ex
 pub async fn push(client: &Client, campaign: &str, packages: &[String]) -> Exit {
     let mut exit = Exit::Yes;
     for name in packages {
-        let path = format!("campaigns/{campaign}/packages");
+        let path = format!("campaigns/{}/packages", encode(campaign));
         match client
             .post::<Vec<JobView>>(&path, &json!({"name": name}))
             .await

@@ -9,7 +9,7 @@ use samebits_coordinator::CampaignConfig;
 use samebits_coordinator::views::{CampaignView, DeadLetter};
 use serde_json::{Value, json};
 
-use crate::client::Client;
+use crate::client::{Client, encode};
 use crate::output::{Exit, say, say_json};
 
 #[derive(clap::Args)]
@@ -95,7 +95,7 @@ pub async fn run(Args { action, client }: Args) -> Result<Exit> {
         Action::Retire { name, drop_results } => {
             let body = json!({"drop_results": drop_results});
             let answer: Value = client
-                .post(&format!("campaigns/{name}/retire"), &body)
+                .post(&format!("campaigns/{}/retire", encode(&name)), &body)
                 .await?;
             let fate = if drop_results { "leave" } else { "stay in" };
             say(format_args!(
@@ -106,7 +106,7 @@ pub async fn run(Args { action, client }: Args) -> Result<Exit> {
         Action::Rename { name, new_name } => {
             let body = json!({"name": new_name});
             client
-                .post::<Value>(&format!("campaigns/{name}/rename"), &body)
+                .post::<Value>(&format!("campaigns/{}/rename", encode(&name)), &body)
                 .await?;
             say(format_args!(
                 "{name} is now {new_name}; its file must say so too"

@@ -7,7 +7,7 @@ use reqwest::Method;
 use samebits_coordinator::views::{CampaignView, Health, Overview};
 use serde_json::Value;
 
-use crate::client::Client;
+use crate::client::{Client, encode};
 use crate::options::duration;
 use crate::output::say;
 
@@ -29,7 +29,7 @@ pub async fn run(client: &Client, args: &Args) -> Result<()> {
     client
         .call::<Value>(
             Method::POST,
-            &format!("campaigns/{name}/runs"),
+            &format!("campaigns/{}/runs", encode(name)),
             String::new(),
         )
         .await?;
