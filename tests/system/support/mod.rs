@@ -1,5 +1,6 @@
 //! What the system tests share, on top of `tests/common`.
 
+pub mod browser;
 pub mod cable;
 pub mod engines;
 pub mod fleet;

@@ -35,6 +35,11 @@ impl Postgres {
         postgres
     }
 
+    /// Its server, whose back ends end with it.
+    pub fn process(&self) -> &Process {
+        &self.server
+    }
+
     /// The same database, through a cable or a pooler on a loopback port.
     pub fn url_at(port: u16) -> String {
         format!("postgres://postgres@127.0.0.1:{port}/postgres")

@@ -1,65 +1,161 @@
 //! The pages, in Chromium where it matters.
 
-use super::fleet;
+use std::collections::BTreeSet;
+
+use super::{HOSTILE, fleet};
+use crate::support::browser::{Browser, DESKTOP, Seen};
 use crate::support::*;
 
-/// The document, once a browser has loaded it and run its scripts.
-fn browse(path: &str) -> String {
-    Workspace::new().sh(&format!(
-        "chromium --headless --no-sandbox --disable-background-networking --disable-component-update \
-         --host-resolver-rules='MAP * ~NOTFOUND, EXCLUDE 127.0.0.1' --user-data-dir=chromium --dump-dom '{}'",
-        fleet().url(path)
-    ))
+#[track_caller]
+fn shows(path: &str, texts: &[&str]) -> Seen {
+    Browser::new().shows(&fleet().url(path), texts)
 }
 
-#[track_caller]
-fn assert_shown_as_text(path: &str) {
-    let page = browse(path);
-    assert_contains(&page, "&lt;img src=x");
-    assert!(!page.contains("<img src=\"x\""), "{page}");
-    assert!(!page.contains("<title>owned"), "{page}");
+/// Runs the commands that a package's page gives, in an empty directory.
+fn run_commands(package: &str, class: &str) -> std::process::Output {
+    let mut browser = Browser::new();
+    browser.open(
+        &fleet().url(&format!("/package/firmware/{package}")),
+        DESKTOP,
+    );
+    let script = browser.evaluate(&format!(
+        "document.querySelector('pre.{class}').textContent"
+    ));
+    Workspace::new().script(str(&script)).output().unwrap()
 }
 
 #[test]
-fn the_overview_has_the_share_the_causes_and_the_history() {
-    let page = browse("/");
-    assert_contains(&page, "33.3%");
-    assert_contains(&page, "/search?cause=timestamp");
-    assert_contains(&page, "<circle");
+fn the_overview_has_both_shares_the_causes_and_a_trend_with_axes() {
+    shows(
+        "/",
+        &["33.3% of all 3", "33.3% of 3 tried", "timestamp", "100%"],
+    );
+}
+
+#[test]
+fn a_suites_trend_has_its_page() {
+    let today = chrono::Utc::now().format("%Y-%m-").to_string();
+    shows(
+        "/trend/firmware/release/main/x86_64",
+        &["75%", &today, "of those tried"],
+    );
 }
 
 #[test]
 fn search_matches_part_of_a_name_in_any_case() {
-    assert_contains(&browse("/search?q=OO&status=reproducible"), "1 found");
+    shows("/search?q=OO&status=reproducible", &["1 found"]);
+}
+
+#[test]
+fn a_list_shows_reasons_and_links_at_both_widths() {
+    shows("/search", &["timestamp", "build-error", "diff", "evidence"]);
+}
+
+#[test]
+fn a_mistyped_status_is_refused_with_a_page() {
+    assert_eq!(
+        shows("/search?status=bogus", &["bogus", "unreproducible"]).status,
+        400
+    );
+}
+
+#[test]
+fn mismatches_are_grouped_by_cause() {
+    wait_until("the explanation is read", || {
+        !fleet().get("/mismatches").body.contains("not read yet")
+    });
+    shows(
+        "/mismatches",
+        &["timestamp", "SOURCE_DATE_EPOCH", "no tool shows"],
+    );
 }
 
 #[test]
 fn the_fleet_page_names_the_worker() {
-    assert_contains(&browse("/fleet"), &fleet().name("one"));
+    shows("/fleet", &[&fleet().name("one")]);
+}
+
+#[test]
+fn a_packages_page_has_its_hashes_its_summary_and_its_trials() {
+    let artifact = fleet().job("dated")["artifacts"][0].take();
+    let hashes = [
+        str(&artifact["published_sha256"]),
+        str(&artifact["rebuilt_sha256"]),
+    ];
+    shows(
+        "/package/firmware/dated",
+        &[hashes[0], hashes[1], "What prevents a match:", "Trial 1.1"],
+    );
+}
+
+#[test]
+fn the_commands_on_a_packages_page_verify_its_match() {
+    let output = run_commands("good", "verify");
+    assert!(output.status.success(), "{output:?}");
+    assert_contains(&text(&output.stdout), "good.bin");
+}
+
+#[test]
+fn the_commands_on_a_packages_page_show_its_mismatch() {
+    assert_contains(
+        &text(&run_commands("dated", "verify").stdout),
+        "+built 2025",
+    );
+}
+
+#[test]
+fn the_commands_on_a_packages_page_rebuild_it() {
+    let output = run_commands("good", "rebuild");
+    assert!(text(&output.stdout).starts_with("identical"), "{output:?}");
+}
+
+#[test]
+fn an_unknown_package_gets_a_page_with_similar_names() {
+    assert_eq!(
+        shows("/package/firmware/goo", &["Unknown package", "good"]).status,
+        404
+    );
+}
+
+#[test]
+fn an_unknown_address_gets_a_page() {
+    assert_eq!(shows("/nowhere", &["no such page"]).status, 404);
 }
 
 #[test]
 fn markup_from_a_build_is_text_on_the_package_page() {
-    assert_shown_as_text("/package/firmware/broken");
+    assert_ne!(shows("/package/firmware/broken", &[HOSTILE]).title, "owned");
 }
 
 #[test]
 fn markup_from_a_build_is_text_in_its_log() {
-    let job = fleet().job("broken");
-    assert_shown_as_text(&format!("/files/{}", str(&job["artifacts"][0]["log"])));
+    let log = format!(
+        "/files/{}",
+        str(&fleet().job("broken")["artifacts"][0]["log"])
+    );
+    assert_contains(
+        &Browser::new().open(&fleet().url(&log), DESKTOP).text,
+        HOSTILE,
+    );
 }
 
 #[test]
 fn every_link_leads_somewhere() {
-    for path in ["/", "/package/firmware/good", "/package/firmware/dated"] {
-        let page = fleet().get(path);
-        assert_eq!(page.status, 200, "{path}");
-        assert_contains(&page.body, "href=\"");
-        for rest in page.body.split("href=\"").skip(1) {
-            let (link, _) = rest.split_once('"').unwrap();
-            let answer = fleet().get(&link.replace("&amp;", "&"));
-            assert_eq!(answer.status, 200, "{link} on {path}");
-        }
+    let mut browser = Browser::new();
+    let mut links = BTreeSet::new();
+    for path in [
+        "/",
+        "/package/firmware/good",
+        "/package/firmware/dated",
+        "/mismatches",
+        "/sets",
+        "/set/core",
+    ] {
+        links.extend(browser.open(&fleet().url(path), DESKTOP).links);
+    }
+    assert!(links.len() > 30, "{links:?}");
+    for link in links {
+        assert_eq!(fleet().get(&link).status, 200, "{link}");
     }
 }
 

@@ -1,7 +1,9 @@
-//! What a coordinator shows of a finished run. These tests share one fleet, and must not change it.
+//! What a coordinator shows of a finished run. Most of these tests share one fleet, and must not change it.
 
 mod api;
 mod dashboard;
+mod live;
+mod maintainers;
 mod monitoring;
 mod rebuilderd;
 
@@ -38,7 +40,10 @@ static FINISHED: LazyLock<Finished> = LazyLock::new(|| {
         &format!("cat <<'END'\n{HOSTILE}\nEND\nexit 1"),
         "",
     );
-    fleet.recipe_campaign(&["good", "dated", "broken"], "");
+    fleet.recipe_campaign(
+        &["good", "dated", "broken"],
+        "sets.core = ['good', 'dated']",
+    );
 
     let coordinator = fleet.coordinator("campaign.toml --json-logs");
     fleet.job_when("good", "queued");
