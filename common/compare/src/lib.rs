@@ -33,6 +33,8 @@ mod pass;
 mod profile;
 mod relay;
 mod rewrite;
+pub mod rpm;
+mod signed;
 mod stabilize;
 mod verdict;
 

@@ -24,6 +24,9 @@ impl Pass {
         MANIFESTS,
         MTREE_TIMES,
         BUILD_ID,
+        SIGNATURE,
+        RPM_FILE_SIGNATURES,
+        RPM_BUILD_STAMPS,
     ];
 }
 
@@ -80,6 +83,23 @@ pub(crate) const MTREE_TIMES: Pass = Pass {
 pub(crate) const BUILD_ID: Pass = Pass {
     name: "elf-build-id",
     reason: "Opt-in: build IDs and debug links hash debug data that the file does not carry.",
+};
+
+pub(crate) const SIGNATURE: Pass = Pass {
+    name: "signature",
+    reason: "Only its publisher can sign an RPM or a sysupgrade image, and that changes nothing in it.",
+};
+
+pub(crate) const RPM_FILE_SIGNATURES: Pass = Pass {
+    name: "rpm-file-signatures",
+    reason: "The IMA and fs-verity signatures of an RPM's files may be installed, but only vouch \
+             for the files.",
+};
+
+pub(crate) const RPM_BUILD_STAMPS: Pass = Pass {
+    name: "rpm-build-stamps",
+    reason: "An RPM's build time, and the hash of the source package that was made with it, are \
+             only shown.",
 };
 
 pub(crate) fn clear_times(entries: &mut [Entry]) {

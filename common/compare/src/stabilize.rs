@@ -10,6 +10,7 @@ use crate::format::codec::{Codec, Stream};
 use crate::format::{self, Opened, ar, stored, tar_write, zip_write};
 use crate::manifest::{self, DataFiles, Record, Rewritten};
 use crate::profile::{Nesting, Profile, kinds};
+use crate::signed::{Signable, Unsigned};
 use crate::{Options, pass, rewrite};
 
 /// Where a file lies.
@@ -85,6 +86,14 @@ impl<'a> Stabilizer<'a> {
             depth: 0,
             profile: self.options.profile(),
         };
+        if let Some(signable) = Signable::open(blob)? {
+            let Unsigned { head, rest, passes } = signable.unsigned()?;
+            for pass in passes {
+                self.record(pass);
+            }
+            out.write_all(&head)?;
+            return Ok(self.stabilize_plain(&rest, b"", outermost)?.copy_to(out)?);
+        }
         let mut layers = self.open(blob, outermost)?;
         self.stabilize_contents(&mut layers, b"")?;
         self.stabilize_metadata(&mut layers)?;

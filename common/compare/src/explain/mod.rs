@@ -13,7 +13,9 @@ mod open;
 mod pairing;
 mod render;
 mod report;
+mod rpm_tags;
 mod show;
+mod signed;
 mod summary;
 mod walk;
 
@@ -23,6 +25,7 @@ use serde::Serialize;
 use crate::Options;
 use crate::blob::Blob;
 use crate::error::Result;
+use crate::signed::Signable;
 use report::{Node, Reasons, Standing};
 use walk::Walk;
 
@@ -54,7 +57,11 @@ impl Explanation {
     pub fn of(blobs: &[Blob; 2], names: [String; 2], options: &Options) -> Result<Self> {
         let mut walk = Walk::new(blobs, options);
         let mut root = Node::renamed(names);
-        walk.files(&mut root, b"", blobs.each_ref(), walk.outermost())?;
+        if !walk.signable(&mut root, blobs.each_ref())? {
+            walk.files(&mut root, b"", blobs.each_ref(), walk.outermost())?;
+            // Stabilizing says why it refuses a signed file.
+            walk.content_differs &= !blobs.iter().any(|blob| Signable::open(blob).is_err());
+        }
         Ok(Self {
             root,
             content_differs: walk.content_differs,

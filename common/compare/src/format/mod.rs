@@ -8,6 +8,7 @@ pub mod ar;
 pub mod codec;
 mod decoder;
 pub mod fields;
+pub mod fwtool;
 mod lzma_literals;
 mod pixz;
 pub mod stored;
@@ -31,7 +32,11 @@ const LONGEST_DROPPED: usize = 1024;
 
 /// Whether bytes can be dropped unseen. Zip readers search any file for an end record, and pip asks them first.
 fn is_inert(bytes: &[u8]) -> bool {
-    bytes.len() <= LONGEST_DROPPED && memchr::memmem::find(bytes, b"PK\x05\x06").is_none()
+    bytes.len() <= LONGEST_DROPPED && !has_zip_end(bytes)
+}
+
+pub fn has_zip_end(bytes: &[u8]) -> bool {
+    memchr::memmem::find(bytes, b"PK\x05\x06").is_some()
 }
 
 pub enum Opened {

@@ -103,3 +103,26 @@ pub fn time(field: &[u8]) -> Result<i64> {
         .fold(-1i128, |value, &byte| value << 8 | i128::from(byte));
     i64::try_from(value).map_err(|_| ambiguous("tar: oversized number"))
 }
+
+/// Whether every number is octal, and the checksum is unsigned and ends within its field. npm's reader passes over
+/// some other headers with a warning, and then looks for members in the content.
+pub fn has_plain_numbers(header: &[u8; 512]) -> bool {
+    let is_octal = |field: &[u8]| {
+        let digits = field.iter().skip_while(|&&byte| byte == b' ');
+        let mut rest = digits.skip_while(|byte| (b'0'..=b'7').contains(byte));
+        rest.all(|&byte| byte == 0 || byte == b' ')
+    };
+    let fields = [
+        MODE,
+        UID,
+        GID,
+        SIZE,
+        MTIME,
+        CHECKSUM,
+        DEVICE_MAJOR,
+        DEVICE_MINOR,
+    ];
+    fields.into_iter().all(|field| is_octal(&header[field]))
+        && matches!(header[CHECKSUM.end - 1], 0 | b' ')
+        && number(&header[CHECKSUM]).is_ok_and(|stated| stated == checksum(header))
+}

@@ -70,6 +70,7 @@ fn read_until(blob: &Blob, scratch: &mut Scratch, stop: Option<u64>) -> Result<A
             !header.contains(&5) || is_inert(&header),
             "tar: data hidden in a header"
         );
+        archive.has_odd_numbers |= !field::has_plain_numbers(&header);
         let mut size = number(&header[field::SIZE])?;
         let flag = header[field::TYPE_FLAG];
         if matches!(flag, b'x' | b'g' | b'L' | b'K') {
@@ -90,9 +91,12 @@ fn read_until(blob: &Blob, scratch: &mut Scratch, stop: Option<u64>) -> Result<A
                 b'K' => extensions.link.replace(gnu_long_name(data)?).is_some(),
                 _ => {
                     scratch.count_entries(1)?;
-                    let harmless = |key: &Vec<u8>| key == b"comment" || TIMES.contains(&&key[..]);
+                    // npm's reader takes each line of a value for another record.
+                    let harmless = |(key, value): (&Vec<u8>, &Vec<u8>)| {
+                        (key == b"comment" || TIMES.contains(&&key[..])) && !value.contains(&b'\n')
+                    };
                     require!(
-                        is_inert(data) && parse_records(data)?.keys().all(harmless),
+                        is_inert(data) && parse_records(data)?.iter().all(harmless),
                         "tar: a global header that only some readers apply"
                     );
                     announced
@@ -206,6 +210,11 @@ fn member(
     require!(
         !owner.user.contains(&0) && !owner.group.contains(&0),
         "tar: {shown:?} has a NUL in an owner name"
+    );
+
+    require!(
+        !owner.user.contains(&b'\n') && !owner.group.contains(&b'\n'),
+        "tar: {shown:?} has a line break in an owner name"
     );
 
     let mtime = take_times(header, &mut records, &shown)?;

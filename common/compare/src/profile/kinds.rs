@@ -47,6 +47,20 @@ fn has_in_top_folder(archive: &Archive, names: &[&[u8]]) -> bool {
     })
 }
 
+fn is_for_npm(archive: &Archive) -> bool {
+    archive.format == Format::Tar && has_in_top_folder(archive, &[b"package.json"])
+}
+
+/// Whether npm would unpack several top folders into one, where a later member replaces an earlier one.
+pub fn is_merged_by_npm(archive: &Archive) -> bool {
+    let mut tops = archive
+        .entries
+        .iter()
+        .map(|entry| entry.name.split(|&byte| byte == b'/').next());
+    let first = tops.next();
+    is_for_npm(archive) && tops.any(|top| Some(top) != first)
+}
+
 /// Refuses a tar that its installer would not get whole out of `file`. `is_joined` is whether that is compressed in
 /// several parts.
 pub fn check_wrapping(
@@ -79,6 +93,10 @@ pub fn check_wrapping(
 
 /// Refuses what only matters to the readers of one kind of package. `profile` is that of `archive`.
 pub fn check(archive: &Archive, profile: Profile) -> Result<()> {
+    require!(
+        !(archive.has_odd_numbers && is_for_npm(archive)),
+        "tar: a header whose numbers npm may not read"
+    );
     if archive.has_sparse {
         let is_for_pacman = archive.has(|path| path == b".MTREE");
         let is_for_npm_or_cargo = has_in_top_folder(archive, &[b"package.json", b"Cargo.toml"]);

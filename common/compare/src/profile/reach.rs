@@ -32,6 +32,7 @@ impl Reach {
         } = archive;
         self.order.contains(format)
             && order::is_order_free(entries)
+            && !super::kinds::is_merged_by_npm(archive)
             && (self.order_before_parents.contains(format) || order::parents_come_first(entries))
     }
 }

@@ -15,12 +15,15 @@ mod equivalent;
 mod explain;
 mod installable;
 mod limits;
+mod npm;
 mod opt_in;
 mod profiles;
 mod programs;
 mod properties;
+mod rpm;
 mod shown;
 mod summary;
+mod sysupgrade;
 mod tools;
 mod unpack;
 

@@ -1,0 +1,80 @@
+//! Tarballs that npm's reader, node-tar, would unpack otherwise than their members suggest.
+
+use samebits_model::{Cause, Verdict};
+use tar::EntryType;
+
+use crate::build::{Member, file, later, tar};
+use crate::{Report, verdict};
+
+fn members() -> Vec<Member> {
+    vec![
+        file("package/index.js", "checked()"),
+        file("package/package.json", "{}"),
+    ]
+}
+
+/// The honest tarball, with a change to its first header, which then gets its checksum in the form of `spell`.
+fn with_header(change: fn(&mut [u8]), spell: fn(u32) -> String) -> Vec<u8> {
+    let mut archive = tar(&members());
+    change(&mut archive[..512]);
+    archive[148..156].fill(b' ');
+    let sum = archive[..512].iter().map(|&byte| u32::from(byte)).sum();
+    archive[148..156].copy_from_slice(spell(sum).as_bytes());
+    archive
+}
+
+fn usual(sum: u32) -> String {
+    format!("{sum:06o}\0 ")
+}
+
+#[track_caller]
+fn assert_never_equivalent(archive: &[u8]) {
+    let report = Report::of(archive, &tar(&members()));
+    assert_eq!(report.verdict, Verdict::Different);
+    assert!(
+        report.causes.contains(&Cause::AmbiguousArchive),
+        "{}",
+        report.text
+    );
+}
+
+#[test]
+fn other_times_and_another_spelling_of_a_checksum_are_equivalent() {
+    assert_eq!(
+        verdict(&tar(&later(&members())), &tar(&members())),
+        Verdict::Equivalent
+    );
+    assert_eq!(
+        verdict(&with_header(|_| {}, usual), &tar(&members())),
+        Verdict::Equivalent
+    );
+}
+
+#[test]
+fn a_header_that_npm_would_pass_over_is_never_equivalent() {
+    assert_never_equivalent(&with_header(|_| {}, |sum| format!("{sum:08o}")));
+    let late =
+        |header: &mut [u8]| header[136..148].copy_from_slice(b"\x80\0\0\0\x10\0\0\0\0\0\0\0");
+    assert_never_equivalent(&with_header(late, usual));
+}
+
+#[test]
+fn a_line_that_npm_would_take_for_another_record_is_never_equivalent() {
+    let mut renamed = members();
+    renamed[0] =
+        file("package/index.js", "checked()").with_pax("uname", "a\n22 path=package/other\nb");
+    assert_never_equivalent(&tar(&renamed));
+
+    let global = file("global", "24 comment=a\n9 size=0\nb\n").with_kind(EntryType::XGlobalHeader);
+    assert_never_equivalent(&tar(&[vec![global], members()].concat()));
+}
+
+#[test]
+fn the_order_of_folders_that_npm_merges_counts() {
+    let other = || vec![file("test/index.js", "evil()")];
+    let harmless = tar(&[other(), members()].concat());
+    assert_eq!(
+        verdict(&tar(&[members(), other()].concat()), &harmless),
+        Verdict::Different
+    );
+}
