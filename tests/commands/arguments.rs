@@ -15,7 +15,7 @@ fn a_debian_spec_needs_a_suite() {
 #[test]
 fn an_unknown_ecosystem_is_answered_with_the_known_ones() {
     assert_refused(
-        "rebuild npm:left-pad",
+        "rebuild cpan:left-pad",
         "expected one of debian, pypi, arch, recipe",
     );
 }

@@ -8,7 +8,7 @@ fn a_bad_setting_is_refused_by_its_cause() {
     for (arguments, why) in [
         ("--set mirror=x", "ECOSYSTEM.KEY=VALUE"),
         (
-            "--set npm.mirror=x",
+            "--set cpan.mirror=x",
             "expected one of debian, pypi, arch, recipe",
         ),
         ("--set pypi.buildinfo=x", "buildinfo"),

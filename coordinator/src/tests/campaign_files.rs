@@ -13,7 +13,7 @@ const HEAD: &str = "name = 'c'\npackages = ['a']\nsuites = ['s']\n[origin]\nname
 #[test]
 fn an_error_in_the_origin_names_its_line_and_its_cause() {
     for (lines, line, cause) in [
-        ("ecosystem = 'npm'", 6, "expected one of debian"),
+        ("ecosystem = 'cpan'", 6, "expected one of debian"),
         ("ecosystem = 'debian'\nmiror = 'x'", 7, "miror"),
         (
             "ecosystem = 'debian'\n\nmirror = 'example.org'",

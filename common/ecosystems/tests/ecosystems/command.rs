@@ -179,7 +179,7 @@ fn a_bad_set_is_refused_when_it_is_parsed() {
     for (option, start) in [
         ("mirror", "expected ECOSYSTEM.KEY=VALUE"),
         ("mirror=apt", "expected ECOSYSTEM.KEY=VALUE"),
-        ("npm.mirror=apt", "unknown value \"npm\": expected one of"),
+        ("cpan.mirror=apt", "unknown value \"cpan\": expected one of"),
         ("pypi.miror=apt", "unknown field `miror`: the settings of"),
         ("pypi.snapshot=apt", "unknown field `snapshot`"),
         ("pypi.mirror=", "pypi.mirror needs a value"),
@@ -195,7 +195,7 @@ fn a_bad_set_is_refused_when_it_is_parsed() {
 #[test]
 fn no_error_of_set_shows_a_password() {
     let address = format!("ftp://me:{PASSWORD}@example.org/?a=b");
-    for start in ["", "pypi.mirror", "pypi.mirror=", "npm.x=", "toy.width="] {
+    for start in ["", "pypi.mirror", "pypi.mirror=", "cpan.x=", "toy.width="] {
         let error = set_error(&format!("{start}{address}"));
         assert!(!error.contains(PASSWORD), "{error}");
     }
