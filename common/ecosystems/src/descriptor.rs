@@ -29,6 +29,10 @@ pub struct Descriptor {
     pub listing_path_keys: &'static [&'static str],
     /// Files in an archive's top folder, any of which shows it to be a source archive that this ecosystem packs.
     pub source_archive_marks: &'static [&'static str],
+    /// Whether the namespace of a package URL is the start of a package's name. Otherwise it is the ecosystem's name.
+    pub(crate) names_have_namespaces: bool,
+    /// The triple that a component's files are cross-compiled for. Such a component's name is no other ecosystem's.
+    pub(crate) cross_target: fn(&str) -> Option<String>,
     /// The list among its settings that a SPEC's file is added to.
     pub(crate) spec_file_key: Option<&'static str>,
     /// Which flag of `rebuild` sets its `mirror`.
@@ -65,6 +69,8 @@ impl Descriptor {
             keyring_keys: &[],
             listing_path_keys: &[],
             source_archive_marks: &[],
+            names_have_namespaces: false,
+            cross_target: |_| None,
             spec_file_key: None,
             mirror_flag: MirrorFlag::Unused,
             flag_keys: &[],

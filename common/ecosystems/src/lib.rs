@@ -17,6 +17,9 @@
 pub mod arch;
 mod crates;
 pub mod debian;
+mod fedora;
+mod npm;
+mod openwrt;
 pub mod pypi;
 pub mod recipe;
 
@@ -28,6 +31,7 @@ mod candidate;
 mod command;
 mod compat;
 mod descriptor;
+mod details;
 mod ecosystem;
 mod erased;
 mod files;

@@ -28,9 +28,13 @@ impl TryFrom<Override> for CheckedOverride {
             !one.reason.trim().is_empty(),
             "the override of {package} needs a `reason`"
         );
-        let is_name = package
-            .chars()
-            .all(|c| c.is_ascii_alphanumeric() || "._-".contains(c));
+        // A name may have a scope, as `@SCOPE/NAME`.
+        let scoped = package
+            .strip_prefix('@')
+            .and_then(|rest| rest.split_once('/'));
+        let (scope, name) = scoped.unwrap_or(("", package));
+        let mut characters = scope.chars().chain(name.chars());
+        let is_name = characters.all(|c| c.is_ascii_alphanumeric() || "._-".contains(c));
         ensure!(
             is_name,
             "{package:?} is not a package's name; its version goes into `version`"

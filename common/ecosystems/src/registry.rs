@@ -3,7 +3,7 @@
 use std::sync::{LazyLock, PoisonError, RwLock};
 
 use anyhow::{Context, Result, ensure};
-use samebits_model::Abilities;
+use samebits_model::{Abilities, Arch};
 
 use crate::{Ecosystem, Registered};
 
@@ -14,6 +14,9 @@ static ECOSYSTEMS: LazyLock<RwLock<Vec<Registered>>> = LazyLock::new(|| {
         Registered::new(crate::arch::ArchLinux),
         Registered::new(crate::recipe::Recipes),
         Registered::new(crate::crates::Crates),
+        Registered::new(crate::fedora::Fedora),
+        Registered::new(crate::openwrt::OpenWrt),
+        Registered::new(crate::npm::Npm),
     ];
     let built_in: Result<_> = built_in.into_iter().collect();
     RwLock::new(built_in.expect("the built-in ecosystems are well described"))
@@ -68,4 +71,12 @@ pub fn abilities() -> Abilities {
         .into_iter()
         .map(|one| (one.name(), one.default_settings().into_keys().collect()));
     Abilities::new(described.collect())
+}
+
+/// The `target` of the result file of a component that is built on `arch`: that architecture's triple, unless the
+/// component is one that an ecosystem cross-compiles.
+pub fn target_triple(component: &str, arch: Arch) -> String {
+    let mut ecosystems = all().into_iter();
+    let cross = ecosystems.find_map(|one| (one.descriptor().cross_target)(component));
+    cross.unwrap_or_else(|| arch.triple())
 }

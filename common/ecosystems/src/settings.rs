@@ -82,3 +82,13 @@ where
     }
     Ok(settings)
 }
+
+/// A setting that has no default. `meaning` says what it names.
+pub(crate) fn required<'a, T: ?Sized>(
+    value: Option<&'a T>,
+    key: &str,
+    meaning: &str,
+) -> Result<&'a T, SettingError> {
+    let problem = || format!("the setting `{key}` is needed: {meaning}");
+    value.ok_or_else(|| SettingError::new("origin", problem()))
+}

@@ -41,7 +41,7 @@ pub struct SpecParts {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct PurlParts {
-    /// The package's name, without its namespace.
+    /// The package's name. It starts with the namespace only where that is a part of it, such as an npm scope.
     pub name: String,
     /// Its version.
     pub version: Option<String>,
@@ -130,7 +130,12 @@ impl PackageSpec {
 fn of_purl(text: &str, ecosystems: &[Registered]) -> Result<(Registered, SpecParts)> {
     let url: PackageUrl = text.parse().context("it is not a package URL")?;
     let ecosystem = registry::called(url.ty(), ecosystems)?;
-    if let Some(namespace) = url.namespace() {
+    let mut name = url.name().to_owned();
+    if let Some(namespace) = url.namespace()
+        && ecosystem.descriptor().names_have_namespaces
+    {
+        name = format!("{namespace}/{name}");
+    } else if let Some(namespace) = url.namespace() {
         ensure!(
             namespace.eq_ignore_ascii_case(ecosystem.descriptor().name),
             "its namespace is {namespace:?}; write {}",
@@ -145,7 +150,7 @@ fn of_purl(text: &str, ecosystems: &[Registered]) -> Result<(Registered, SpecPar
     }
     let qualifiers = url.qualifiers().iter();
     let purl = PurlParts {
-        name: url.name().to_owned(),
+        name,
         version: url.version().map(str::to_owned),
         qualifiers: qualifiers
             .map(|(key, value)| (key.to_string(), value.to_string()))

@@ -80,7 +80,7 @@ pub use job::{Attempt, Purpose, Route, WorkerInfo};
 pub use limits::{ByteSize, Limits, SizeClass};
 pub use origin::{EcosystemName, OriginConfig};
 pub use outcome::{Cause, Failure, Reason, Status, Verdict};
-pub use package::{Arch, Artifact, MACHINE_APT, Package, RemoteFile};
+pub use package::{Arch, Artifact, MACHINE_APT, Package, RemoteFile, SHA512_FRAGMENT};
 pub use plan::{BaseImage, Environment, Input, Layer, Material, Plan, Step, pinned_digest};
 pub use protocol::{
     Abilities, Assignment, AttemptReport, Heartbeat, ToCoordinator, ToWorker, Version, Versioned,

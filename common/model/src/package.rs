@@ -41,6 +41,10 @@ impl Arch {
 /// The mirror setting that selects the machine's own apt.
 pub const MACHINE_APT: &str = "apt";
 
+/// What precedes a file's SHA-512, in hex, at the end of its location. The bundle then states that hash too, for lock
+/// files that have no other.
+pub const SHA512_FRAGMENT: &str = "#sha512=";
+
 /// A file on a mirror, with the hash that its index gives.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct RemoteFile {

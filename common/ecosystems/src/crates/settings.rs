@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::source::OnlyGit;
 use crate::{Address, CheckedOverride};
 
 #[derive(Default, Serialize, Deserialize)]
@@ -9,15 +10,8 @@ use crate::{Address, CheckedOverride};
 pub struct Settings {
     /// By default, the registry of the machine's cargo.
     pub mirror: Option<SparseIndex>,
-    pub from: Option<BuiltFrom>,
+    pub from: Option<OnlyGit>,
     pub overrides: Vec<CheckedOverride>,
-}
-
-/// A crate has no other source.
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum BuiltFrom {
-    Git,
 }
 
 /// The address of a sparse index, with or without cargo's `sparse+`.

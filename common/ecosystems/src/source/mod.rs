@@ -17,5 +17,6 @@ pub(crate) use forge::{is_on_a_forge, repository_at};
 pub use git::{Checkout, Commit, GitMirror, Repository, Snapshot};
 pub(crate) use git::{Depth, Release, is_full_hash, mirrored};
 pub use keyring::unrevoked_keys;
+pub(crate) use prefetch::registry_path;
 pub use prefetch::{LockFile, Prefetched, Prefetcher};
-pub(crate) use trace::{Lead, trace};
+pub(crate) use trace::{Lead, OnlyGit, trace};

@@ -1,10 +1,18 @@
 //! Finds the commit that a release was made from.
 
 use samebits_model::{Blame, Override, Reason};
+use serde::{Deserialize, Serialize};
 
 use super::git::Release;
 use super::{Checkout, Repository};
 use crate::Session;
+
+/// The setting `from` of packages that have no other source.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum OnlyGit {
+    Git,
+}
 
 /// Where a release's metadata says that its source is. Nothing vouches for it.
 #[derive(Clone, Debug, PartialEq)]

@@ -82,8 +82,8 @@ fn a_described_keyring_must_be_a_setting() {
 fn an_unknown_name_lists_the_known_ones() {
     ecosystems();
     assert_eq!(
-        registry::find("npm").unwrap_err().to_string(),
-        "unknown value \"npm\": expected one of debian, pypi, arch, recipe, crates, toy"
+        registry::find("cpan").unwrap_err().to_string(),
+        "unknown value \"cpan\": expected one of debian, pypi, arch, recipe, crates, fedora, openwrt, npm, toy"
     );
 }
 
@@ -97,7 +97,7 @@ fn a_worker_understands_only_the_settings_that_apply() {
         json!({"width": 1, "build_suite": "sid"})
     ));
     assert!(!understands("debian", json!({"width": 1})));
-    assert!(!understands("npm", json!({})));
+    assert!(!understands("cpan", json!({})));
 }
 
 #[test]
@@ -111,7 +111,10 @@ fn default_suites() {
 fn only_the_releases_in_registries_coexist() {
     let mut coexisting = ecosystems();
     coexisting.retain(|one| one.releases_coexist());
-    assert_eq!(coexisting, [ecosystem("pypi"), ecosystem("crates")]);
+    assert_eq!(
+        coexisting,
+        [ecosystem("pypi"), ecosystem("crates"), ecosystem("npm")]
+    );
 }
 
 #[test]
@@ -122,6 +125,9 @@ fn only_source_archives_lose_their_modes() {
         ("pypi", Profile::SourceArchive),
         ("recipe", Profile::FileSystem),
         ("crates", Profile::SourceArchive),
+        ("fedora", Profile::DistributionPackage),
+        ("openwrt", Profile::FileSystem),
+        ("npm", Profile::FileSystem),
         ("toy", Profile::FileSystem),
     ] {
         assert_eq!(ecosystem(name).profile(), profile, "{name}");

@@ -120,7 +120,7 @@ async fn lists_its_package(case: Case) {
         suite: case.package.suite.clone(),
         components: vec![case.package.component.clone()],
         targets: vec![case.arch],
-        names: vec!["hello".to_owned()],
+        names: vec![case.package.name.clone()],
     };
     let listing = case.ecosystem.list(&case.session(), &selection).await;
     assert!(listing.unwrap().packages.contains(&case.package));
@@ -130,7 +130,7 @@ async fn a_spec_finds_its_package(case: Case) {
     let spec: PackageSpec = case.fixture.spec.parse().unwrap();
     assert_eq!(spec.to_string(), case.fixture.spec);
     for package in case.list(&case.fixture.spec).await.unwrap().packages {
-        assert_eq!(package.name, "hello");
+        assert_eq!(package.name.split('/').next(), Some("hello"));
         assert_eq!(package.suite, spec.parts.suite);
     }
 }
@@ -143,7 +143,11 @@ async fn an_unknown_name_is_an_error_that_names_it(case: Case) {
 
 async fn the_listed_packages_are_the_golden_ones(case: Case) {
     let listing = case.list(&case.fixture.spec).await.unwrap();
-    let found = json!({"uri": listing.uri, "packages": listing.packages});
+    let mut found = json!({"uri": listing.uri, "packages": listing.packages});
+    // A package that holds its own signature has another hash in each world.
+    if case.fixture.published.ends_with(".rpm") {
+        found["packages"][0]["artifacts"][0]["published"]["sha256"].take();
+    }
     let name = format!("{}-listing", case.ecosystem.name());
     golden::assert_is(&name, &case.world, &found);
 }

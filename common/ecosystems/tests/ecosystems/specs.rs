@@ -7,7 +7,8 @@ use crate::support::archives::Suite;
 use crate::support::{Case, ecosystems};
 
 const FORMS: &str = "debian:SUITE/NAME, debian:FILE.buildinfo, pypi:NAME==VERSION, \
-                     arch:REPOSITORY/NAME, recipe:FILE, crates:NAME@VERSION or toy:NAME";
+                     arch:REPOSITORY/NAME, recipe:FILE, crates:NAME@VERSION, fedora:RELEASE/NAME, \
+                     openwrt:RELEASE/TARGET/SUBTARGET, npm:NAME@VERSION or toy:NAME";
 
 fn parse(text: &str) -> anyhow::Result<PackageSpec> {
     ecosystems();
@@ -118,6 +119,14 @@ fn a_package_url_or_another_spelling_names_what_the_usual_spec_does() {
         ("pkg:pypi/attrs@1%212?file_name=a.whl", "pypi:attrs==1!2"),
         ("PyPI:attrs", "pypi:attrs"),
         ("pkg:cargo/syn@2.0.1", "crates:syn@2.0.1"),
+        ("pkg:npm/%40types/node@22.0.0", "npm:@types/node@22.0.0"),
+        ("pkg:npm/braces", "npm:braces"),
+        ("openwrt:snapshots/x86/64", "openwrt:SNAPSHOT/x86/64"),
+        ("pkg:rpm/fedora/jq?distro=fedora-42", "fedora:42/main/jq"),
+        (
+            "pkg:openwrt/ath79/generic@24.10.0",
+            "openwrt:24.10.0/ath79/generic",
+        ),
         ("pkg:deb/debian/jq?distro=trixie", "debian:trixie/jq"),
         ("pkg:deb/debian/jq?distro=debian-12.5", "debian:bookworm/jq"),
     ] {
@@ -142,6 +151,12 @@ fn a_package_url_that_says_too_little_is_refused_with_advice() {
             "pkg:pypi/a@1?repository_url=elsewhere",
             "repository_url would not be honoured",
         ),
+        ("pkg:rpm/fedora/jq@1.7-1.fc42", "?distro=fedora-42"),
+        (
+            "pkg:rpm/opensuse/jq?distro=tumbleweed",
+            "its namespace is \"opensuse\"",
+        ),
+        ("pkg:openwrt/ath79/generic", "SUBTARGET@RELEASE"),
         ("pkg:maven/a/b", "unknown value \"maven\""),
     ] {
         let error = text.parse::<PackageSpec>().unwrap_err().to_string();

@@ -145,6 +145,11 @@ impl Contents {
         &self.path
     }
 
+    /// The one folder that all members lie in, with its slash; or else nothing.
+    pub(crate) fn top(&self) -> &str {
+        &self.top
+    }
+
     /// Whether it has a member at this path below its top folder.
     pub fn has(&self, path: &str) -> bool {
         self.item(path).is_some()

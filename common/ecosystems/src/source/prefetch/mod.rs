@@ -5,7 +5,7 @@ mod cargo_fetch;
 mod go;
 mod haul;
 mod lock_file;
-mod npm;
+mod package_lock;
 
 use std::collections::BTreeMap;
 
@@ -13,6 +13,7 @@ use samebits_model::{Blame, Input, Material};
 
 use self::haul::Haul;
 pub use self::lock_file::LockFile;
+pub(crate) use self::package_lock::registry_path;
 use crate::Session;
 
 /// Downloads what `Cargo.lock`, `go.sum` and `package-lock.json` files list.
@@ -23,6 +24,8 @@ pub struct Prefetcher<'a> {
     pub mirror: Option<&'a str>,
     /// Where Go modules come from; by default the first proxy of the machine's go.
     pub go_proxy: Option<&'a str>,
+    /// Where the tarballs of npm's registry come from; by default the addresses in their lock file.
+    pub npm_registry: Option<&'a str>,
 }
 
 /// What a build needs to use its lock files offline.
@@ -46,6 +49,7 @@ impl<'a> Prefetcher<'a> {
             session,
             mirror: None,
             go_proxy: None,
+            npm_registry: None,
         }
     }
 
@@ -68,7 +72,7 @@ impl<'a> Prefetcher<'a> {
         let mut haul = Haul::default();
         cargo::fetch(self.session, &cargo_locks, &mut haul).await?;
         go::fetch(self, &go_sums, &mut haul).await?;
-        npm::fetch(self, &npm_locks, &mut haul).await?;
+        package_lock::fetch(self, &npm_locks, &mut haul).await?;
         Ok(haul.finish(self.session).await?)
     }
 }

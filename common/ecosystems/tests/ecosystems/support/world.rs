@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::{fs, process::Command};
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use samebits_evidence::keys::openpgp::SecretKey;
 use samebits_fetch::{Cache, Fetcher};
 use samebits_model::Sha256;
@@ -70,6 +71,13 @@ impl World {
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, &content).unwrap();
         Sha256::of(content)
+    }
+
+    /// A detached signature, as its OpenPGP packet.
+    pub fn signature(&self, content: &[u8]) -> Vec<u8> {
+        let armored = self.key.sign(content).unwrap();
+        let lines = armored.lines().filter(|line| !line.starts_with(['-', '=']));
+        BASE64_STANDARD.decode(String::from_iter(lines)).unwrap()
     }
 
     /// Publishes a file, and its detached signature under the same name with `ending`.

@@ -1,10 +1,12 @@
 //! The tarballs of `package-lock.json` files, laid out as in npm's own cache.
 
 use std::collections::BTreeMap;
-use std::{fs::File, io, path::Path};
+use std::{fs::File, io, path::Path, sync::LazyLock};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use samebits_model::{Blame, Reason, Sha256, text::redact};
+use regex::Regex;
+use samebits_model::text::{join_url, redact};
+use samebits_model::{Blame, Reason, Sha256};
 use serde::Deserialize;
 use sha2::Digest;
 
@@ -112,6 +114,16 @@ impl Integrity {
     }
 }
 
+/// The end `NAME/-/FILE.tgz` of a tarball's address, which is the same in every copy of a registry.
+pub fn registry_path(url: &str) -> Option<&str> {
+    static PATH: LazyLock<Regex> = LazyLock::new(|| {
+        let part = r"[A-Za-z0-9_~-][A-Za-z0-9._+~-]*";
+        let pattern = format!(r"/((?:@{part}/)?{part}/-/(?:@{part}/)?{part}\.tgz)$");
+        Regex::new(&pattern).expect("the pattern is valid")
+    });
+    Some(PATH.captures(url)?.get(1)?.as_str())
+}
+
 pub async fn fetch(
     prefetcher: &Prefetcher<'_>,
     locks: &[&LockFile],
@@ -160,7 +172,15 @@ async fn download(
     if let Some((sha256, path)) = cache.recall(question) {
         return Ok(Outcome::fetched(&place, shown, sha256, path));
     }
-    let arrived = match download_guarded(prefetcher.session, url, prefetcher.mirror).await {
+    let arrived = match prefetcher.npm_registry.zip(registry_path(url)) {
+        Some((registry, path)) => Ok(prefetcher
+            .session
+            .fetcher
+            .download(&join_url(registry, path))
+            .await?),
+        None => download_guarded(prefetcher.session, url, prefetcher.mirror).await,
+    };
+    let arrived = match arrived {
         Ok(Some(arrived)) => arrived,
         Ok(None) => return Ok(Outcome::Skipped(format!("{shown} is gone"))),
         Err(blame) if blame.reason() == Some(Reason::Unsupported) => {
@@ -176,4 +196,19 @@ async fn download(
     let (sha256, path) = cache.adopt(arrived.file.path(), None).await?;
     cache.remember(question, sha256)?;
     Ok(Outcome::fetched(&place, shown, sha256, path))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_registry_s_path_has_the_scope_and_leads_nowhere_else() {
+        for (url, path) in [
+            ("https://h/a/-/a-1.0.0.tgz", Some("a/-/a-1.0.0.tgz")),
+            ("https://h/r/@s/a/-/a-1.tgz", Some("@s/a/-/a-1.tgz")),
+            ("https://h/../-/a-1.tgz", None),
+            ("https://h/a/archive/v1.tgz", None),
+        ] {
+            assert_eq!(super::registry_path(url), path, "{url}");
+        }
+    }
 }

@@ -1,0 +1,65 @@
+#!/bin/sh
+# Packs an npm package from the input checkout, offline.
+# Arguments: the scripts to run (none, pack, publish or build), the package's folder, the output's name, the lock file
+# to install or nothing, and the version to set or nothing.
+set -eu
+umask "${SAMEBITS_UMASK:-022}"
+scripts=$1
+directory=$2
+output=$3
+lock=$4
+version=$5
+inputs=/samebits/in
+source=${SAMEBITS_PATH:-/build/source}
+tools=/build/tools
+
+mkdir -p $tools/bin $tools/node $tools/npm
+if [ -f $inputs/node.tar.gz ]; then
+    tar -xzf $inputs/node.tar.gz -C $tools/node --strip-components=1
+    ln -s $tools/node/bin/node $tools/bin
+fi
+if [ -f $inputs/npm.tgz ]; then
+    tar -xzf $inputs/npm.tgz -C $tools/npm --strip-components=1
+    for program in npm npx; do
+        printf '#!/bin/sh\nexec node %s "$@"\n' "$tools/npm/bin/$program-cli.js" >$tools/bin/$program
+        chmod +x $tools/bin/$program
+    done
+fi
+export PATH="$tools/bin:$PATH"
+export npm_config_offline=true npm_config_update_notifier=false npm_config_audit=false npm_config_fund=false
+if ! node --version || ! npm --version; then
+    echo 'this npm does not run' >&2
+    exit 1
+fi
+
+sh $inputs/git/checkout.sh "$source"
+[ ! -f $inputs/prefetched/unpack.sh ] || sh $inputs/prefetched/unpack.sh
+if [ -n "$lock" ] && ! (cd "$source/$(dirname "$lock")" && npm ci --ignore-scripts); then
+    echo 'npm cannot install the lock file' >&2
+    exit 1
+fi
+cd "$source/$directory"
+if [ -n "$version" ]; then
+    npm version "$version" --no-git-tag-version --ignore-scripts --allow-same-version --no-workspaces-update
+fi
+[ ! -f $inputs/override.sh ] || sh -e $inputs/override.sh
+
+case $scripts in
+publish)
+    npm run prepublish --if-present
+    npm run prepublishOnly --if-present
+    ;;
+build) npm run build ;;
+esac
+# The new tarball is told from any that is committed.
+touch /build/before
+if [ "$scripts" = none ]; then
+    # Some releases of npm run `prepare` in spite of the first flag.
+    npm pack --ignore-scripts --script-shell=/bin/true
+else
+    npm pack
+fi
+# Under another name too, so that the comparison can say what differs.
+made=$(find . -maxdepth 1 -type f -name '*.tgz' -newer /build/before | head -n 1)
+[ ! -f "$output" ] || made=$output
+cp "$made" "/samebits/out/$output"
