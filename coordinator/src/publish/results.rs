@@ -1,6 +1,7 @@
 //! The signed result files.
 
 use anyhow::{Context, Result};
+use samebits_ecosystems::registry::target_triple;
 use samebits_evidence::results::{Entry, Links, ResultFile};
 use samebits_model::text::{join_url, redact};
 use samebits_model::{Arch, Sha256};
@@ -17,7 +18,10 @@ pub(super) fn directory_of(scope: &Scope) -> String {
         target,
         ..
     } = scope;
-    format!("results/{origin}/{suite}/{component}/{}", target.triple())
+    format!(
+        "results/{origin}/{suite}/{component}/{}",
+        target_triple(component, *target)
+    )
 }
 
 /// The artifacts that a result file lists.
@@ -112,9 +116,9 @@ impl Coordinator {
                 buildlog_uri: link(artifact.log),
                 binary_uri: link(artifact.binary),
             },
+            target: target_triple(&artifact.component, target),
             suite: artifact.suite,
             component: artifact.component,
-            target: target.triple(),
             name: artifact.name,
             version: artifact.version,
             cpe: String::new(),

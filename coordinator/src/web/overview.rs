@@ -48,7 +48,7 @@ async fn suite_row(app: &Coordinator, view: &SuiteView) -> Reply<Markup> {
     );
     let results = format!(
         "results/{origin}/{suite}/{component}/{}/rbvf.json.gz",
-        target.triple()
+        samebits_ecosystems::registry::target_triple(component, *target)
     );
     Ok(html! {
         td { a href=(search) { (origin) " " (suite) "/" (component) } }
