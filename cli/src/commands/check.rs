@@ -22,13 +22,13 @@ use crate::output::{Exit, complain, say, say_json};
     after_help = "Exit status: 0 all are verified; 1 some are not; 2 an input or a tree that was needed could not be used."
 )]
 pub struct Args {
-    /// A requirements file (*.txt, *.in), uv.lock, poetry.lock, pylock.toml or Cargo.lock; any other file is an artifact
+    /// A requirements file (*.txt, *.in), uv.lock, poetry.lock, pylock.toml, Cargo.lock or package-lock.json; any other file is an artifact
     #[arg(value_name = "INPUT", required_unless_present_any = ["artifact", "installed", "stdin"])]
     inputs: Vec<PathBuf>,
     /// An artifact, whatever its name
     #[arg(long, value_name = "FILE")]
     artifact: Vec<PathBuf>,
-    /// The packages that dpkg or pacman has installed
+    /// The packages that dpkg, pacman or rpm has installed
     #[arg(long)]
     installed: bool,
     /// The root directory of the system that --installed looks at

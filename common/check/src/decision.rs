@@ -19,6 +19,8 @@ pub enum Stance {
     Matches {
         verdict: Verdict,
         sources: Vec<Sha256>,
+        /// The file's other hash, if its bundle states that.
+        sha512: Option<String>,
     },
     /// `differs` if the rebuilder's present verdict is `different`.
     Objects {
@@ -77,7 +79,9 @@ impl<'a> Tally<'a> {
         };
         for Testimony { builder, stance } in testimonies.get(&file.sha256).into_iter().flatten() {
             match stance {
-                Stance::Matches { verdict, sources } => {
+                Stance::Matches {
+                    verdict, sources, ..
+                } => {
                     tally.builders.push(builder);
                     tally.is_identical &= *verdict == Verdict::Identical;
                     tally
@@ -198,6 +202,42 @@ pub fn decide(
     answer
 }
 
+/// Like [`decide`], for the one among the listed `files` that has a SHA-512. A match counts only if it states that hash.
+pub fn decide_by_sha512(
+    dependency: &Dependency,
+    wanted: &str,
+    files: &[AllowedFile],
+    testimonies: &Testimonies,
+    threshold: usize,
+) -> Answer {
+    let mut narrowed = Testimonies::new();
+    let mut stated = vec![];
+    for file in files {
+        let mut all = testimonies.get(&file.sha256).cloned().unwrap_or_default();
+        for Testimony { stance, .. } in &mut all {
+            let why = match stance {
+                Stance::Matches {
+                    sha512: Some(own), ..
+                } if own == wanted => {
+                    stated = vec![file.clone()];
+                    continue;
+                }
+                Stance::Matches {
+                    sha512: Some(_), ..
+                } => "it rebuilt other bytes of this name and version than the locked ones",
+                Stance::Matches { sha512: None, .. } => {
+                    "no bundle gives the SHA-512 of what it rebuilt"
+                }
+                Stance::Objects { .. } => continue,
+            };
+            *stance = Stance::objection(Code::NotRebuilt, why);
+        }
+        narrowed.insert(file.sha256, all);
+    }
+    let files = if stated.is_empty() { files } else { &stated };
+    decide(dependency, files, &narrowed, threshold)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -207,6 +247,7 @@ mod tests {
         Stance::Matches {
             verdict: Verdict::Identical,
             sources: vec![Sha256::of(source)],
+            sha512: None,
         }
     }
 
@@ -272,6 +313,7 @@ mod tests {
         let twice = Stance::Matches {
             verdict: Verdict::Identical,
             sources: vec![Sha256::of("sdist"); 2],
+            sha512: None,
         };
         let said = [("wheel", twice), ("wheel", built_from("other"))];
         assert!(!answer(&["wheel"], &said, 2).fails());

@@ -27,6 +27,8 @@ pub enum Identity {
     Files(Vec<AllowedFile>),
     /// Whatever is published under its name and version; for this architecture, if one is given.
     Release(Option<Arch>),
+    /// The file with this SHA-512, in hex. It is looked up by its name and version, and a bundle must state that hash.
+    Sha512(String),
     /// Source in a directory of this machine, which nobody has published.
     Local,
     /// They cannot be known, for this reason.

@@ -10,7 +10,7 @@ use samebits_evidence::lookup::{Memory, NamedFile, Root};
 use samebits_evidence::trust::TrustFile;
 use samebits_model::{Address, Arch, Sha256};
 
-use crate::decision::{Stance, Testimonies, Testimony, decide};
+use crate::decision::{Stance, Testimonies, Testimony, decide, decide_by_sha512};
 use crate::witness::Witness;
 use crate::{AllowedFile, Answer, Code, Dependency, Identity, Standing};
 
@@ -117,7 +117,8 @@ impl Panel {
                 Identity::Local => Answer::new(dependency, Standing::Local),
                 Identity::Unknowable(why) => Answer::unknown(dependency, Code::NotPinned, why),
                 _ if self.witnesses.is_empty() => Answer::unknown(dependency, Code::NoTree, "no tree could be used"),
-_ if is_incomplete => Answer::unknown(dependency, Code::NotPinned, "it has no hash, and an installer may prefer a file that was not rebuilt, such as a compiled wheel"),
+Identity::Sha512(hash) => decide_by_sha512(dependency, hash, &files, &testimonies, self.terms.trust.policy.threshold),
+                _ if is_incomplete => Answer::unknown(dependency, Code::NotPinned, "it has no hash, and an installer may prefer a file that was not rebuilt, such as a compiled wheel"),
 _ => Answer {
                     assumed,
                     ..decide(
@@ -137,9 +138,12 @@ _ => Answer {
         &mut self,
         dependencies: &[Dependency],
     ) -> HashMap<String, Vec<NamedFile>> {
-        let unhashed = dependencies
-            .iter()
-            .filter(|dependency| matches!(dependency.identity, Identity::Release(_)));
+        let unhashed = dependencies.iter().filter(|dependency| {
+            matches!(
+                dependency.identity,
+                Identity::Release(_) | Identity::Sha512(_)
+            )
+        });
         let names: BTreeSet<_> = unhashed.map(|dependency| dependency.name.clone()).collect();
         let replies = join_all(
             self.witnesses
@@ -248,9 +252,13 @@ impl Candidates {
                     candidates.assumed = Some("it is installed on Linux".to_owned());
                 }
             }
-            Identity::Release(arch) => {
+            Identity::Release(_) | Identity::Sha512(_) => {
+                let arch = match dependency.identity {
+                    Identity::Release(arch) => arch,
+                    _ => None,
+                };
                 let named = listed.get(&dependency.name).into_iter().flatten();
-                for file in named.filter(|file| is_of_release(file, dependency, *arch)) {
+                for file in named.filter(|file| is_of_release(file, dependency, arch)) {
                     candidates.add_listed(file);
                 }
             }

@@ -10,7 +10,7 @@ use samebits_evidence::tlog::{note::Checkpoint, rekor::check_live};
 use samebits_evidence::tree::PublishedTree;
 use samebits_evidence::trust::TrustFile;
 use samebits_evidence::withdrawal::Claim;
-use samebits_model::{Sha256, Verdict};
+use samebits_model::{SHA512_FRAGMENT, Sha256, Verdict};
 
 use crate::decision::Stance;
 use crate::{Code, Terms};
@@ -67,11 +67,15 @@ impl Witness {
             return Stance::objection(Code::NotIdentical, "its rebuild is only equivalent");
         }
         let bundle = matches.iter().find_map(|record| record.bundle.as_deref());
-        if let Err(error) = self.check_bundle(bundle, entry, terms).await {
-            return Stance::objection(Code::EvidenceInvalid, format_args!("{error:#}"));
-        }
+        let sha512 = match self.check_bundle(bundle, entry, terms).await {
+            Ok(sha512) => sha512,
+            Err(error) => {
+                return Stance::objection(Code::EvidenceInvalid, format_args!("{error:#}"));
+            }
+        };
         Stance::Matches {
             verdict,
+            sha512,
             sources: matches
                 .iter()
                 .filter_map(|record| record.source_sha256)
@@ -79,16 +83,18 @@ impl Witness {
         }
     }
 
+    /// Returns the file's SHA-512, if the bundle states it.
+    ///
     /// A campaign may go without bundles. Then the signed root is all the evidence there is.
     async fn check_bundle(
         &self,
         directory: Option<&str>,
         entry: &FileEntry,
         terms: &Terms,
-    ) -> Result<()> {
+    ) -> Result<Option<String>> {
         let Some(directory) = directory else {
             ensure!(!terms.needs_gate(), "there is no bundle for the gate");
-            return Ok(());
+            return Ok(None);
         };
         let key = format!("{directory}/{}", Form::Equivalence.sigstore_file());
         let file = self.lookups.tree.require(&key).await?;
@@ -103,7 +109,7 @@ impl Witness {
             self.pass_gate(directory, entry.sha256, &file, &terms.trust)
                 .await?;
         }
-        Ok(())
+        Ok(stated_sha512(&logged.payload))
     }
 
     /// `checked` is the file of the bundle that is known to be this rebuilder's, and not withdrawn.
@@ -131,6 +137,14 @@ impl Witness {
         }
         Ok(())
     }
+}
+
+/// The coordinator has checked it, and put it at the end of the published file's address.
+fn stated_sha512(equivalence: &[u8]) -> Option<String> {
+    let statement: serde_json::Value = serde_json::from_slice(equivalence).ok()?;
+    let address =
+        statement["predicate"]["buildDefinition"]["externalParameters"]["target"].as_str()?;
+    Some(address.rsplit_once(SHA512_FRAGMENT)?.1.to_owned())
 }
 
 fn without_match(entry: &FileEntry) -> Stance {

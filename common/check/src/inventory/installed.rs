@@ -1,13 +1,17 @@
-//! The databases of dpkg and pacman. Neither keeps the hash of a package's file.
+//! The databases of dpkg, pacman and rpm. None keeps the hash of a package's file.
 
-use std::path::Path;
+use std::{path::Path, process::Command};
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use crate::{Dependency, Identity};
 
 const DPKG: &str = "var/lib/dpkg/status";
 const PACMAN: &str = "var/lib/pacman/local";
+/// Where rpm's database lies today, and where it did.
+const RPM: [&str; 2] = ["usr/lib/sysimage/rpm", "var/lib/rpm"];
+/// The main file of each of its formats.
+const RPM_FILES: [&str; 3] = ["rpmdb.sqlite", "Packages.db", "Packages"];
 
 /// The packages of the system whose root directory this is.
 pub fn installed(root: &Path) -> Result<Vec<Dependency>> {
@@ -27,9 +31,15 @@ pub fn installed(root: &Path) -> Result<Vec<Dependency>> {
             }
         }
     }
+    let mut databases = RPM.iter().map(|folder| root.join(folder));
+    if let Some(database) =
+        databases.find(|folder| RPM_FILES.iter().any(|file| folder.join(file).is_file()))
+    {
+        dependencies.extend(rpm(&database).with_context(|| database.display().to_string())?);
+    }
     ensure!(
         !dependencies.is_empty(),
-        "neither {DPKG} nor {PACMAN} lists a package under {}",
+        "neither {DPKG} nor {PACMAN} lists a package under {}, nor does rpm",
         root.display()
     );
     dependencies.sort_by(|a, b| a.name.cmp(&b.name));
@@ -81,10 +91,43 @@ fn pacman(description: &Path) -> Result<Dependency> {
     ))
 }
 
+/// Only rpm itself reads all formats of its database.
+fn rpm(database: &Path) -> Result<Vec<Dependency>> {
+    let mut query = Command::new("rpm");
+    query.arg("--dbpath").arg(std::path::absolute(database)?);
+    query.args([
+        "--query",
+        "--all",
+        "--queryformat",
+        "%{NAME} %{EVR} %{ARCH}\\n",
+    ]);
+    let output = query.output().context("reading it needs the program rpm")?;
+    // It passes over a damaged entry with a complaint, and still succeeds.
+    let complaint = String::from_utf8_lossy(&output.stderr);
+    ensure!(
+        output.status.success() && !complaint.contains("error"),
+        "rpm cannot read it: {}",
+        complaint.trim()
+    );
+    let mut dependencies = vec![];
+    for line in String::from_utf8_lossy(&output.stdout).lines() {
+        match line.split(' ').collect::<Vec<_>>()[..] {
+            // rpm lists each trusted key like a package.
+            ["gpg-pubkey", _, "(none)"] => {}
+            [name, version, architecture] => {
+                let version = version.strip_prefix("0:").unwrap_or(version);
+                dependencies.push(package("fedora", name, version, architecture));
+            }
+            _ => bail!("rpm lists {line:?}"),
+        }
+    }
+    Ok(dependencies)
+}
+
 fn package(ecosystem: &'static str, name: &str, version: &str, architecture: &str) -> Dependency {
     let identity = match architecture.parse() {
         Ok(arch) => Identity::Release(Some(arch)),
-        Err(_) if matches!(architecture, "all" | "any") => Identity::Release(None),
+        Err(_) if matches!(architecture, "all" | "any" | "noarch") => Identity::Release(None),
         Err(_) => Identity::Unknowable(format!("nothing is rebuilt for {architecture}")),
     };
     Dependency {

@@ -2,6 +2,7 @@
 
 mod installed;
 mod locks;
+mod package_lock;
 mod requirements;
 #[cfg(test)]
 mod tests;
@@ -31,6 +32,8 @@ pub enum Format {
     Pylock,
     /// `Cargo.lock`.
     Cargo,
+    /// npm's `package-lock.json` or `npm-shrinkwrap.json`.
+    Npm,
 }
 
 impl Format {
@@ -45,6 +48,8 @@ impl Format {
             (".py.lock", Self::Uv),
             ("poetry.lock", Self::Poetry),
             ("cargo.lock", Self::Cargo),
+            ("package-lock.json", Self::Npm),
+            ("npm-shrinkwrap.json", Self::Npm),
             (".txt", Self::Requirements),
             (".in", Self::Requirements),
         ];
@@ -62,6 +67,7 @@ impl Format {
             Self::Poetry => locks::poetry(&TomlFile::open(path)?)?,
             Self::Pylock => locks::pylock(&TomlFile::open(path)?)?,
             Self::Cargo => locks::cargo(&TomlFile::open(path)?)?,
+            Self::Npm => package_lock::read(path)?,
         };
         ensure!(
             !dependencies.is_empty(),

@@ -21,6 +21,7 @@ fn describe(dependency: &Dependency) -> String {
         Identity::Files(files) => files.iter().map(|file| file.sha256.short(1)).collect(),
         Identity::Release(Some(arch)) => arch.to_string(),
         Identity::Release(None) => "by name".to_owned(),
+        Identity::Sha512(hash) => hash.clone(),
         Identity::Local => "local".to_owned(),
         Identity::Unknowable(_) => "?".to_owned(),
     };
