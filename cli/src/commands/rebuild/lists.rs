@@ -27,7 +27,7 @@ pub fn read(paths: &[PathBuf]) -> Result<Vec<Dependency>> {
 /// Adds a SPEC for each dependency that can be rebuilt. [`confirm`] reports the others.
 pub fn add_specs(dependencies: &[Dependency], specs: &mut Vec<PackageSpec>) {
     for dependency in dependencies {
-        if let Identity::Files(_) | Identity::Release(_) = dependency.identity
+        if let Identity::Files(_) | Identity::Release(_) | Identity::Sha512(_) = dependency.identity
             && let Some(ecosystem) = dependency.ecosystem
             && let Some(version) = &dependency.version
             && let Ok(spec) = format!("{ecosystem}:{}=={version}", dependency.name).parse()

@@ -120,7 +120,10 @@ impl Printer<'_> {
         let mut line = Line {
             name: artifact.name.clone(),
             version: artifact.version.clone(),
-            target: job.arch.parse().unwrap_or(self.target).triple(),
+            target: samebits_ecosystems::registry::target_triple(
+                &job.component,
+                job.arch.parse().unwrap_or(self.target),
+            ),
             file: artifact.file.clone(),
             status: Status::Untested,
             verdict: None,
