@@ -231,8 +231,8 @@ pub struct Archive {
     pub prefix: Option<Prefix>,
     /// Tar: some member is stored without its holes.
     pub has_sparse: bool,
-    /// Tar: some header has a number or a checksum in a form that npm's reader does not take.
-    pub has_odd_numbers: bool,
+    /// Tar: some header has a form that npm's reader does not take.
+    pub has_odd_headers: bool,
 }
 
 /// A launcher, or the magic of a jmod.
@@ -250,7 +250,7 @@ impl Archive {
             comment: vec![],
             prefix: None,
             has_sparse: false,
-            has_odd_numbers: false,
+            has_odd_headers: false,
         }
     }
 

@@ -70,7 +70,7 @@ fn read_until(blob: &Blob, scratch: &mut Scratch, stop: Option<u64>) -> Result<A
             !header.contains(&5) || is_inert(&header),
             "tar: data hidden in a header"
         );
-        archive.has_odd_numbers |= !field::has_plain_numbers(&header);
+        archive.has_odd_headers |= !field::is_plain(&header);
         let mut size = number(&header[field::SIZE])?;
         let flag = header[field::TYPE_FLAG];
         if matches!(flag, b'x' | b'g' | b'L' | b'K') {
@@ -367,7 +367,10 @@ fn parse_records(mut data: &[u8]) -> Result<Records> {
     let mut records = Records::new();
     let bad = || ambiguous("tar: malformed pax record");
     while !data.is_empty() {
-        let space = memchr::memchr(b' ', data).ok_or_else(bad)?;
+        // npm's reader ignores a record whose length has a leading zero.
+        let space = memchr::memchr(b' ', data)
+            .filter(|_| data[0] != b'0')
+            .ok_or_else(bad)?;
         let (record, rest) = data
             .split_at_checked(decimal(&data[..space])? as usize)
             .ok_or_else(bad)?;

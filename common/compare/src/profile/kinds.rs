@@ -72,6 +72,10 @@ pub fn check_wrapping(
     if archive.format != Format::Tar {
         return Ok(());
     }
+    require!(
+        !(archive.has_odd_headers && is_for_npm(archive)),
+        "tar: a header that npm may pass over"
+    );
     if is_joined {
         let is_for_another_manager =
             archive.has(|path| path != b"debian-binary" && PACKAGE_MARKS.contains(&path));
@@ -93,10 +97,6 @@ pub fn check_wrapping(
 
 /// Refuses what only matters to the readers of one kind of package. `profile` is that of `archive`.
 pub fn check(archive: &Archive, profile: Profile) -> Result<()> {
-    require!(
-        !(archive.has_odd_numbers && is_for_npm(archive)),
-        "tar: a header whose numbers npm may not read"
-    );
     if archive.has_sparse {
         let is_for_pacman = archive.has(|path| path == b".MTREE");
         let is_for_npm_or_cargo = has_in_top_folder(archive, &[b"package.json", b"Cargo.toml"]);

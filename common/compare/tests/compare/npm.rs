@@ -15,12 +15,21 @@ fn members() -> Vec<Member> {
 
 /// The honest tarball, with a change to its first header, which then gets its checksum in the form of `spell`.
 fn with_header(change: fn(&mut [u8]), spell: fn(u32) -> String) -> Vec<u8> {
-    let mut archive = tar(&members());
+    changed(tar(&members()), change, spell)
+}
+
+fn changed(mut archive: Vec<u8>, change: fn(&mut [u8]), spell: fn(u32) -> String) -> Vec<u8> {
     change(&mut archive[..512]);
     archive[148..156].fill(b' ');
     let sum = archive[..512].iter().map(|&byte| u32::from(byte)).sum();
     archive[148..156].copy_from_slice(spell(sum).as_bytes());
     archive
+}
+
+/// The honest tarball, with pax records for its first member.
+fn extended(records: &str) -> Vec<u8> {
+    let header = file("extended", records).with_kind(EntryType::XHeader);
+    tar(&[vec![header], members()].concat())
 }
 
 fn usual(sum: u32) -> String {
@@ -60,11 +69,11 @@ fn a_header_that_npm_would_pass_over_is_never_equivalent() {
 
 #[test]
 fn a_line_that_npm_would_take_for_another_record_is_never_equivalent() {
-    let mut renamed = members();
-    renamed[0] =
-        file("package/index.js", "checked()").with_pax("uname", "a\n22 path=package/other\nb");
-    assert_never_equivalent(&tar(&renamed));
-
+    assert_eq!(
+        verdict(&extended("11 uname=a\n"), &tar(&members())),
+        Verdict::Equivalent
+    );
+    assert_never_equivalent(&extended("35 uname=a\n22 path=package/other\nb\n"));
     let global = file("global", "24 comment=a\n9 size=0\nb\n").with_kind(EntryType::XGlobalHeader);
     assert_never_equivalent(&tar(&[vec![global], members()].concat()));
 }
@@ -77,4 +86,18 @@ fn the_order_of_folders_that_npm_merges_counts() {
         verdict(&tar(&[members(), other()].concat()), &harmless),
         Verdict::Different
     );
+}
+
+/// npm would then take the member's short name, which may be any.
+#[test]
+fn an_extended_header_that_npm_would_ignore_is_never_equivalent() {
+    let honest = extended("25 path=package/index.js\n");
+    assert_eq!(verdict(&honest, &tar(&members())), Verdict::Equivalent);
+    assert_never_equivalent(&extended("026 path=package/index.js\n"));
+    assert_never_equivalent(&changed(
+        honest.clone(),
+        |header| header[..100].fill(0),
+        usual,
+    ));
+    assert_never_equivalent(&changed(honest, |header| header[157] = b'a', usual));
 }
