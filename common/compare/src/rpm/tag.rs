@@ -34,3 +34,5 @@ pub const SOURCE_ID: u32 = 1146;
 pub const BUG_URL: u32 = 5012;
 /// The SHA-256 of the compressed payload.
 pub const PAYLOAD_SHA256: u32 = 5092;
+/// The version of the package's format, from 6 on.
+pub const FORMAT: u32 = 5114;

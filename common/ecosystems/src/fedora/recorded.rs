@@ -44,6 +44,10 @@ fn checked<'a>(name: &str, value: &'a str, form: &str) -> Result<&'a str> {
 
 impl Recorded {
     pub fn of(header: &Header) -> Result<Self> {
+        ensure!(
+            header.data(tag::FORMAT).is_none(),
+            "it is in rpm's format 6 or later, which has no MD5 for Koji to know it by"
+        );
         let nevra = Nevra::of_header(header)?;
         let source = header
             .text(tag::SOURCE_RPM)
