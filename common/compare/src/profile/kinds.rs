@@ -47,6 +47,20 @@ fn has_in_top_folder(archive: &Archive, names: &[&[u8]]) -> bool {
     })
 }
 
+fn is_for_npm(archive: &Archive) -> bool {
+    archive.format == Format::Tar && has_in_top_folder(archive, &[b"package.json"])
+}
+
+/// Whether npm would unpack several top folders into one, where a later member replaces an earlier one.
+pub fn is_merged_by_npm(archive: &Archive) -> bool {
+    let mut tops = archive
+        .entries
+        .iter()
+        .map(|entry| entry.name.split(|&byte| byte == b'/').next());
+    let first = tops.next();
+    is_for_npm(archive) && tops.any(|top| Some(top) != first)
+}
+
 /// Refuses a tar that its installer would not get whole out of `file`. `is_joined` is whether that is compressed in
 /// several parts.
 pub fn check_wrapping(
@@ -58,6 +72,10 @@ pub fn check_wrapping(
     if archive.format != Format::Tar {
         return Ok(());
     }
+    require!(
+        !(archive.has_odd_headers && is_for_npm(archive)),
+        "tar: a header that npm may pass over"
+    );
     if is_joined {
         let is_for_another_manager =
             archive.has(|path| path != b"debian-binary" && PACKAGE_MARKS.contains(&path));

@@ -2,6 +2,7 @@
 
 use axum::extract::State;
 use maud::{Markup, html};
+use samebits_ecosystems::registry::target_triple;
 
 use super::chart::{self, Size};
 use super::layout::{Page, number, status, table, time};
@@ -26,7 +27,7 @@ async fn suite_row(app: &Coordinator, view: &SuiteView) -> anyhow::Result<Markup
     } = view;
     let results = format!(
         "results/{origin}/{suite}/{component}/{}/rbvf.json.gz",
-        target.triple()
+        target_triple(component, *target)
     );
     Ok(html! {
         (suite_cells(view, &Query::new()))
