@@ -66,7 +66,7 @@ fn mismatches_are_grouped_by_cause() {
     });
     shows(
         "/mismatches",
-        &["timestamp", "SOURCE_DATE_EPOCH", "no tool shows"],
+        &["timestamp", "SOURCE_DATE_EPOCH", "none found"],
     );
 }
 

@@ -30,8 +30,8 @@ use crate::descriptor::MirrorFlag;
 use crate::files::each_published;
 use crate::listing::MAIN;
 use crate::{
-    Descriptor, Ecosystem, Listing, Published, PurlParts, Selection, Session, SettingError,
-    SpecParts, Subject,
+    Descriptor, Ecosystem, Invocation, Listing, Published, PurlParts, Selection, Session,
+    SettingError, SpecParts, Subject,
 };
 
 /// The architecture of packages that are the same on all.
@@ -62,6 +62,16 @@ impl Ecosystem for Fedora {
         let name = parts.next_back()?;
         let spec = SpecParts::new(parts.next()?, parts.next().unwrap_or(MAIN), name);
         parts.next().is_none().then_some(spec)
+    }
+
+    fn invocation(&self, package: &Package) -> Option<Invocation> {
+        let Package {
+            suite,
+            component,
+            name,
+            ..
+        } = package;
+        Some(Invocation::of(format!("fedora:{suite}/{component}/{name}")))
     }
 
     fn parse_purl(&self, purl: &PurlParts) -> anyhow::Result<SpecParts> {

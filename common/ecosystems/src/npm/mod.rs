@@ -29,8 +29,8 @@ use crate::listing::MAIN;
 use crate::settings::check_packages;
 use crate::source::SourceReport;
 use crate::{
-    Descriptor, Ecosystem, Listing, PurlParts, Regeneration, Selection, Session, SettingError,
-    SpecParts, Subject, version,
+    Descriptor, Ecosystem, Invocation, Listing, PurlParts, Regeneration, Selection, Session,
+    SettingError, SpecParts, Subject, version,
 };
 
 /// The suite of the result files.
@@ -57,6 +57,13 @@ impl Ecosystem for Npm {
             flag_keys: &["from", "overrides"],
             ..Descriptor::new("npm", &["npm:NAME@VERSION"])
         }
+    }
+
+    fn invocation(&self, package: &Package) -> Option<Invocation> {
+        Some(Invocation::of(format!(
+            "npm:{}@{}",
+            package.name, package.version
+        )))
     }
 
     fn parse_purl(&self, purl: &PurlParts) -> anyhow::Result<SpecParts> {

@@ -11,7 +11,7 @@ mod signers;
 mod target;
 
 use async_trait::async_trait;
-use samebits_model::{Blame, Blueprint, Candidate};
+use samebits_model::{Blame, Blueprint, Candidate, Package};
 
 use self::facts::Facts;
 use self::settings::Settings;
@@ -19,7 +19,8 @@ use crate::descriptor::MirrorFlag;
 use crate::listing::MAIN;
 use crate::settings::check_packages;
 use crate::{
-    Descriptor, Ecosystem, Listing, PurlParts, Selection, Session, SettingError, SpecParts, Subject,
+    Descriptor, Ecosystem, Invocation, Listing, PurlParts, Selection, Session, SettingError,
+    SpecParts, Subject,
 };
 
 /// The release of the builds from the main branch.
@@ -53,6 +54,13 @@ impl Ecosystem for OpenWrt {
             MAIN,
             name,
         ))
+    }
+
+    fn invocation(&self, package: &Package) -> Option<Invocation> {
+        Some(Invocation::of(format!(
+            "openwrt:{}/{}",
+            package.suite, package.name
+        )))
     }
 
     fn parse_purl(&self, purl: &PurlParts) -> anyhow::Result<SpecParts> {

@@ -30,6 +30,7 @@ macro_rules! scenarios {
 scenarios! {
     lists_its_package in on_disk,
     a_spec_finds_its_package in on_disk,
+    its_invocation_lists_the_same_files in on_disk,
     an_unknown_name_is_an_error_that_names_it in on_disk,
     the_listed_packages_are_the_golden_ones in on_disk,
     the_first_plan_is_the_golden_one in on_disk,
@@ -58,6 +59,25 @@ async fn on_disk() -> World {
 
 async fn behind_password() -> World {
     World::behind_password().await
+}
+
+async fn its_invocation_lists_the_same_files(case: Case) {
+    let Some(invocation) = case.ecosystem.invocation(&case.package) else {
+        assert_eq!(case.ecosystem.name().as_str(), "toy");
+        return;
+    };
+    let directory = tempfile::tempdir().unwrap();
+    let mut spec = invocation.spec;
+    if let Some((name, text)) = invocation.file {
+        let path = directory.path().join(name);
+        std::fs::write(&path, text).unwrap();
+        spec = spec.replace(name, path.to_str().unwrap());
+    }
+    let mut listing = case.list(&spec).await.unwrap();
+    assert_eq!(
+        listing.packages.pop().unwrap().artifacts,
+        case.package.artifacts
+    );
 }
 
 /// Every candidate that any course of trials leads to.

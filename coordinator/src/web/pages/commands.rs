@@ -9,6 +9,7 @@ use samebits_model::{Limits, Package, Route, Verdict};
 use serde_json::Value;
 
 use super::links::encode_key;
+use crate::CampaignConfig;
 use crate::campaign::{RegisteredCampaign, remove_secrets};
 use crate::views::ArtifactView;
 
@@ -22,11 +23,7 @@ fn quote(word: &str) -> Cow<'_, str> {
 }
 
 fn download(file: &str, url: &str) -> String {
-    format!(
-        "curl --fail --location --globoff --output {} --url {}",
-        quote(file),
-        quote(url)
-    )
+    format!("curl -fLg -o {} --url {}", quote(file), quote(url))
 }
 
 /// Every line of it is quoted, so that none can end it.
@@ -64,6 +61,15 @@ pub fn to_verify(artifact: &ArtifactView, published_url: &str, tree: &str) -> Op
     Some(lines.join("\n"))
 }
 
+/// A setting's value, or each of its list, as `--set` takes it.
+fn each_of(setting: Value) -> Vec<String> {
+    match setting {
+        Value::Array(values) => values.into_iter().flat_map(each_of).collect(),
+        Value::String(text) => vec![text],
+        other => vec![other.to_string()],
+    }
+}
+
 /// A command, and those that make the files which it names.
 #[derive(Default)]
 struct Script {
@@ -94,16 +100,45 @@ impl Script {
         }
         for (key, mut value) in settings {
             remove_secrets(&mut value);
-            let values = match value {
-                Value::Array(values) => values,
-                single => vec![single],
-            };
-            for value in values {
-                let text = value.as_str().map_or(value.to_string(), redact_urls);
-                self.flag("set", format!("{}.{key}={text}", ecosystem.name()));
+            for text in each_of(value) {
+                self.flag(
+                    "set",
+                    format!("{}.{key}={}", ecosystem.name(), redact_urls(&text)),
+                );
             }
         }
         Ok(())
+    }
+
+    /// The settings that name files which only the operator has. Their directories are left out.
+    fn set_own_files(&mut self, campaign: &CampaignConfig) -> Result<()> {
+        let ecosystem = campaign.ecosystem()?;
+        let sent = ecosystem.for_workers(&campaign.origin)?.settings;
+        let all = ecosystem.settle(&campaign.origin, &|_| {})?.settings;
+        for (key, value) in all.into_iter().filter(|(key, _)| !sent.contains_key(key)) {
+            for path in each_of(value) {
+                let name = path.rsplit('/').next().unwrap_or_default();
+                self.preparations.push(format!(
+                    "# The campaign has its own `{key}`, {name:?}; bring a copy."
+                ));
+                self.flag("set", format!("{}.{key}={name}", ecosystem.name()));
+            }
+        }
+        Ok(())
+    }
+
+    /// Those that are above the usual ones.
+    fn set_limits(&mut self, limits: &Limits) {
+        let usual = Limits::default();
+        if limits.memory > usual.memory {
+            self.flag("memory", limits.memory);
+        }
+        if limits.disk > usual.disk {
+            self.flag("disk", limits.disk);
+        }
+        if limits.timeout > usual.timeout {
+            self.flag("timeout", format!("{}s", limits.timeout.as_secs()));
+        }
     }
 
     fn set_comparison(&mut self, registered: &RegisteredCampaign) -> Result<()> {
@@ -135,14 +170,12 @@ pub fn to_rebuild(
     let Invocation { spec, file, .. } =
         registered.campaign.ecosystem().ok()?.invocation(package)?;
     let mut script = Script::default();
-    if let Some((name, text)) = file {
-        script.preparations.push(write_file(name, &text));
+    match file {
+        Some((name, text)) => script.preparations.push(write_file(name, &text)),
+        None => script.set_own_files(&registered.campaign).ok()?,
     }
     script.flag("target", route.arch);
-    let memory = registered.campaign.limits.for_class(route.class).memory;
-    if memory > Limits::default().memory {
-        script.flag("memory", memory);
-    }
+    script.set_limits(&registered.campaign.limits.for_class(route.class));
     script.set_origin(registered, tree).ok()?;
     script.set_comparison(registered).ok()?;
     let mut lines = script.preparations;
@@ -159,7 +192,6 @@ mod tests {
     use samebits_model::{Sha256, samples};
 
     use super::*;
-    use crate::CampaignConfig;
 
     #[test]
     fn a_file_is_written_as_it_is_whatever_it_holds() {
@@ -204,7 +236,7 @@ mod tests {
         assert_eq!(
             script.replace(" \\\n    ", " "),
             format!(
-                "curl --fail --location --globoff --output keyring.gpg --url https://tree.example.org/keys/archives/{sha256}\n\
+                "curl -fLg -o keyring.gpg --url https://tree.example.org/keys/archives/{sha256}\n\
                  samebits rebuild debian:test/jq --target aarch64 --memory 16GiB --set debian.keyring=keyring.gpg \
                  --set debian.mirror=https://mirror.example.org/debian --set debian.replay_environment=true --mask-build-id"
             )

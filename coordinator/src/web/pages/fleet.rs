@@ -60,7 +60,7 @@ pub async fn show(State(app): App) -> Shown {
     let queues = overview.queues.iter().zip(&estimates).map(queue_row);
     let body = html! {
         h2 { "Queues" }
-        (table(&["Route", "Waiting", "Running", "No worker can take", "A job takes", "Time left"], "Nothing is waiting.", queues))
+        (table(&["Route", "Waiting", "Running", "No worker", "A job takes", "Time left"], "Nothing is waiting.", queues))
         h2 { "Running and stuck jobs" }
         (table(&["Package", "State", "Route", "Worker", "Attempt", "Last fault"], "None.", jobs.iter().map(job_row)))
         h2 { "Workers" }

@@ -58,7 +58,7 @@ fn section(group: &Group, query: &links::Query) -> Markup {
     let rows = group.tools.iter().take(MOST_TOOLS).map(|(tool, count)| {
         html! {
             td { @match tool.as_deref() {
-                Some(tool) => a href=(search_path(&with(&query, &[("tool", tool)]))) { @if tool == NO_TOOL { "no tool shows" } @else { (tool) } },
+                Some(tool) => a href=(search_path(&with(&query, &[("tool", tool)]))) { @if tool == NO_TOOL { "none found" } @else { (tool) } },
                 None => span.quiet { "not read yet" },
             } }
             td { (number(*count)) }

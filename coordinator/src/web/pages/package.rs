@@ -6,8 +6,8 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Redirect, Response};
 use futures::future::join_all;
 use maud::{Markup, html};
-use samebits_model::Cause;
 use samebits_model::text::redact;
+use samebits_model::{Cause, Purpose};
 
 use super::layout::Page;
 use super::links::{
@@ -98,9 +98,16 @@ impl Sections<'_> {
     async fn listed(&self, job: &JobView) -> anyhow::Result<Markup> {
         let cards = self.cards(&self.app.artifacts_of(job.id).await?).await;
         let rebuild = self.rebuild(job).await?;
+        let purpose = self
+            .app
+            .db
+            .job(job.id)
+            .await?
+            .map(|summary| summary.purpose);
+        let purpose = purpose.filter(|&purpose| purpose != Purpose::Verify && job.state != "done");
         let history = history::of_job(self.app, job.id).await?;
         Ok(html! {
-            h2 { (place(job)) " " span.aside.quiet { "job " (job.id) ", " (job.state) } }
+            h2 { (place(job)) " " span.aside.quiet { "job " (job.id) ", " (job.state) @if let Some(purpose) = purpose { " (" (purpose) ")" } } }
             @if !job.note.is_empty() { p.quiet { (job.note) } }
             (cards) (rebuild) (history)
         })
@@ -185,7 +192,7 @@ pub async fn show(
     let body = html! {
         p {
             a.file href=(badge) { img src=(badge) alt="Status badge"; } " "
-            span.file.quiet { (origin) } " " a href=(feed) { "Feed of its regressions" }
+            span.file.quiet { (origin) } " " a.file href=(feed) { "Feed of its regressions" }
         }
         @if !maintainers.is_empty() {
             p { "Maintained by " @for (index, person) in maintainers.iter().enumerate() { @if index > 0 { ", " } (maintainer_link(person)) } }

@@ -71,8 +71,8 @@ pub async fn show(
         html! {
             td { (day) }
             td { (number(shares.reproducible)) }
-            td { (number(shares.tried)) @if let Some(share) = shares.of_tried() { " " span.quiet { (percent(share)) } } }
-            td { (number(shares.all)) @if let Some(share) = shares.of_all() { " " span.quiet { (percent(share)) } } }
+            td { @if let Some(share) = shares.of_tried() { (percent(share)) " " span.quiet { "of " (number(shares.tried)) } } }
+            td { @if let Some(share) = shares.of_all() { (percent(share)) " " span.quiet { "of " (number(shares.all)) } } }
         }
     });
     let everything = links::Query::new();
