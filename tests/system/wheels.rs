@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use crate::support::http::{Files, Trouble};
 use crate::support::*;
 
 /// The verdict, and the pins and factors that gave it.
@@ -46,6 +47,57 @@ fn real_wheels_are_verified_by_what_their_marks_suggest() {
         "samebits gate {} --trust samebits-out/keys/trust.json",
         str(&lines[4]["bundle"])
     ));
+}
+
+/// Has the machine's pip use an index on loopback, with `demo` and its back end. Each start of Python on the host adds
+/// a line to `starts`.
+fn index_of_the_machine(work: &mut Workspace) -> Files {
+    let project = "[build-system]\nrequires = ['flit_core']\nbuild-backend = 'flit_core.buildapi'\n\
+                   [project]\nname = 'demo'\nversion = '1'\ndescription = ''\n";
+    work.write("demo/pyproject.toml", project);
+    work.write("demo/demo.py", "");
+    work.sh(r#"python3 -m pip download -q -d index/files flit_core==3.12.0
+        mkdir bin; printf '#!/bin/sh\necho >>%s/starts\nexec %s "$@"\n' $PWD $(command -v python3) >bin/python3; chmod +x bin/*
+        export PYTHONPATH=$(ls $PWD/index/files/*) SOURCE_DATE_EPOCH=1700000000; cd demo
+        python3 -B -c 'from flit_core.buildapi import *; build_wheel("../index/files"); build_sdist("../index/files")'"#);
+    work.simple_index();
+    let files = Files::serve(work.path("index"));
+    let path = format!(
+        "{}:{}",
+        work.path("bin").display(),
+        work.environment["PATH"].display()
+    );
+    work.environment.insert("PATH", path.into());
+    work.environment
+        .insert("PIP_INDEX_URL", files.url.clone().into());
+    work.environment
+        .insert("SAMEBITS_CACHE", work.path("cache").into());
+    files
+}
+
+#[test]
+fn one_pip_serves_a_whole_rebuild_and_its_failure_is_not_the_package_s() {
+    let mut work = Workspace::new();
+    let files = index_of_the_machine(&mut work);
+    assert_contains(
+        &work.complaint("rebuild pypi:absent"),
+        "the index has no project absent",
+    );
+
+    let arguments = format!("pypi:demo==1 --image {}", *BASE_IMAGE);
+    files.plan("demo-1.tar.gz", Trouble::Status(403), 4);
+    let line = work.rebuild_one(2, &arguments);
+    assert_eq!(line["status"], "untested", "{line}");
+    assert_contains(str(&line["detail"]), "403");
+    assert_eq!(files.troubles_left(), 0);
+
+    // A link that has expired is looked up again.
+    files.plan("demo-1.tar.gz", Trouble::Status(403), 1);
+    work.write("starts", "");
+    let line = work.rebuild_one(0, &arguments);
+    assert_eq!(line["verdict"], "identical");
+    assert_eq!(work.read("starts"), "\n");
+    work.sh("samebits image prune --cache-size 0");
 }
 
 const EXTENSION: &str = r#"#include <Python.h>

@@ -15,7 +15,7 @@ use super::source::Source;
 use super::symptoms::Symptoms;
 use super::tags::Tags;
 use super::toolchain::Toolchains;
-use super::{names, platform};
+use super::{names, platform, sdist_check};
 use crate::{Subject, overrides, root};
 
 pub struct Facts {
@@ -28,6 +28,7 @@ pub struct Facts {
     /// A compiled wheel of this release for Linux, which pip prefers to a pure one where it fits.
     pub compiled: Option<String>,
     pub toolchains: Toolchains,
+    pub sdist_check: sdist_check::Check,
     /// How the last wheel that was built differs from the published one.
     pub symptoms: Mutex<Symptoms>,
 }
@@ -76,6 +77,7 @@ impl Facts {
             image: image.map(str::to_owned),
             overridden,
             toolchains,
+            sdist_check: sdist_check::Check::default(),
             symptoms: Mutex::default(),
         })
     }

@@ -3,18 +3,17 @@
 use std::path::{Path, PathBuf};
 use std::{fs, time::Duration};
 
-use anyhow::{Context as _, Result, bail};
-use samebits_fetch::{Fetcher, tool};
+use anyhow::{Context as _, Result};
+use samebits_fetch::Fetcher;
 use samebits_model::{RemoteFile, text::join_url};
 use serde::{Deserialize, Serialize};
 
+use super::machine_pip;
 use super::page::{File, Project, file_name};
 use super::settings::Settings;
 use crate::Session;
 
 const ACCEPT: &str = "application/vnd.pypi.simple.v1+json, text/html;q=0.1";
-/// The exit status of `through_pip.py` for a project or file that the index lacks.
-const NOT_FOUND: i32 = 44;
 const LARGEST_PROVENANCE: u64 = 4 << 20;
 
 #[derive(Clone, Copy)]
@@ -52,7 +51,7 @@ impl<'a> Index<'a> {
         };
         let Some(mirror) = self.mirror else {
             let file = self.fetcher.cache.temp_file()?;
-            let url = through_pip(file.path(), &[name]).await?;
+            let url = machine_pip::fetch(file.path(), &[name]).await?;
             return url.map(|url| read(url, file.path())).transpose();
         };
         let url = join_url(mirror, &format!("{name}/"));
@@ -86,7 +85,7 @@ impl<'a> Index<'a> {
         }
         let name = file_name(file);
         let temp = cache.temp_file()?;
-        if through_pip(temp.path(), &[project, "file", &name])
+        if machine_pip::fetch(temp.path(), &[project, "file", &name])
             .await?
             .is_none()
         {
@@ -106,29 +105,9 @@ impl<'a> Index<'a> {
             return self.fetcher.bytes_up_to(url, LARGEST_PROVENANCE).await;
         }
         let temp = self.fetcher.cache.temp_file()?;
-        match through_pip(temp.path(), &[project, "link", url]).await? {
+        match machine_pip::fetch(temp.path(), &[project, "link", url]).await? {
             Some(_) => Ok(Some(fs::read(temp.path())?)),
             None => Ok(None),
         }
-    }
-}
-
-/// Has pip fetch something into `out`; `through_pip.py` describes the arguments. Returns the URL that it came from.
-async fn through_pip(out: &Path, arguments: &[&str]) -> Result<Option<String>> {
-    let mut command = tokio::process::Command::new("python3");
-    command
-        .args(["-c", include_str!("through_pip.py")])
-        .arg(out)
-        .args(arguments)
-        .current_dir("/");
-    let output = tool::output(&mut command).await?;
-    match output.status.code() {
-        Some(0) => Ok(Some(String::from_utf8(output.stdout)?.trim().to_owned())),
-        Some(NOT_FOUND) => Ok(None),
-        _ => bail!(
-            "the machine's pip could not fetch {}: {}",
-            arguments[0],
-            tool::complaint(&output)
-        ),
     }
 }

@@ -13,6 +13,7 @@ mod interpreter;
 mod leads;
 mod links;
 mod list;
+mod machine_pip;
 mod marks;
 mod names;
 mod page;
@@ -189,13 +190,15 @@ impl Ecosystem for Pypi {
         else {
             return Ok(None);
         };
-        sdist_check::after_a_build(
-            sdist,
-            checkout,
-            directory,
-            outputs.get(frontend::REGENERATED),
-        )
-        .await
+        facts
+            .sdist_check
+            .after_a_build(
+                sdist,
+                checkout,
+                directory,
+                outputs.get(frontend::REGENERATED),
+            )
+            .await
     }
 
     async fn regenerate(

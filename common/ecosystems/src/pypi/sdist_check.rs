@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use samebits_model::{Blame, Input, SourceCheck, excuse};
+use tokio::sync::OnceCell;
 
 use super::candidates::{self, Clues};
 use super::choices::{Choices, Requirements, factor};
@@ -22,21 +23,33 @@ use crate::{Regeneration, root};
 /// The file that every sdist has.
 pub const PKG_INFO: &str = "PKG-INFO";
 
-/// The check within a rebuild from git, whose build has made an sdist too if it could.
-pub async fn after_a_build(
-    sdist: &Input,
-    checkout: &Checkout,
-    directory: &str,
-    regenerated: Option<&PathBuf>,
-) -> Result<Option<SourceCheck>, Blame> {
-    // An sdist that two readers could read differently gets no check, and so passes none.
-    let Ok(contents) = Contents::read(&sdist.path).await else {
-        return Ok(None);
-    };
-    let mut report =
-        SourceReport::compare(&sdist.name, &contents, checkout, Some(directory)).await?;
-    admit(&mut report, regenerated).await;
-    Ok(Some(report.summary()))
+/// The check within a rebuild from git. The sdist is compared with the commit once, for all trials.
+#[derive(Default)]
+pub struct Check(OnceCell<Option<SourceReport>>);
+
+impl Check {
+    /// `regenerated` is the sdist that the build has made too, if it could.
+    pub async fn after_a_build(
+        &self,
+        sdist: &Input,
+        checkout: &Checkout,
+        directory: &str,
+        regenerated: Option<&PathBuf>,
+    ) -> Result<Option<SourceCheck>, Blame> {
+        let compare = || async {
+            // An sdist that two readers could read differently gets no check, and so passes none.
+            let Ok(contents) = Contents::read(&sdist.path).await else {
+                return Ok(None);
+            };
+            let report = SourceReport::compare(&sdist.name, &contents, checkout, Some(directory));
+            report.await.map(Some)
+        };
+        let Some(mut report) = self.0.get_or_try_init(compare).await?.clone() else {
+            return Ok(None);
+        };
+        admit(&mut report, regenerated).await;
+        Ok(Some(report.summary()))
+    }
 }
 
 async fn admit(report: &mut SourceReport, regenerated: Option<&PathBuf>) {
