@@ -10,9 +10,9 @@ use super::settings::{BuiltFrom, Settings};
 use super::{leads, names};
 use crate::files::input;
 use crate::source::{
-    Checkout, Contents, Lead, Release, SourceReport, directory_of, mirrored, trace,
+    Checkout, Contents, Lead, Release, Repository, SourceReport, directory_of, mirrored, trace,
 };
-use crate::{Subject, root};
+use crate::{Session, Subject, root};
 
 const NO_SDIST: &str = "the index has no sdist of this release";
 
@@ -69,31 +69,33 @@ impl Source {
             version: &subject.package.version,
             is_same_version: names::is_same_version,
         };
-        let mirror = subject.settings.mirror();
-        let mut checkout = trace(subject.session, release, &leads, overridden, mirror).await?;
         let archive = sdist
             .as_ref()
             .map_or(&subject.published[0], |sdist| &sdist.path);
         let contents = Contents::read(archive).await.ok();
-        // Provenance names the commit that a workflow ran on, which may have checked out the tag instead.
-        if let (Some(contents), false) = (&contents, names_a_commit)
-            && let Some(attested) = leads.first().filter(|lead| lead.commit.is_some())
+        let session = subject.session;
+        let mirror = subject.settings.mirror();
+        let mut repository = None;
+        let mut attested = None;
+        if let Some(lead) = leads.first().filter(|_| !names_a_commit)
+            && let Some(commit) = &lead.commit
         {
-            let lead = Lead {
-                commit: None,
-                ..attested.clone()
-            };
-            match trace(subject.session, release, &[lead], None, mirror).await {
-                Ok(tagged)
-                    if tagged.commit().id != checkout.commit().id
-                        && strays(contents, &tagged).await?
-                            < strays(contents, &checkout).await? =>
-                {
-                    checkout = tagged
-                }
-                Ok(_) | Err(Blame::Package(_)) => {}
-                Err(other) => return Err(other),
+            let fetched = Repository::fetch_guarded(session, &lead.repository, mirror).await;
+            repository = if_there(fetched)?;
+            if let Some(repository) = repository.clone() {
+                attested = if_there(Checkout::of(session, repository, commit).await)?;
             }
+        }
+        let mut checkout = match attested {
+            Some(checkout) => checkout,
+            None => trace(session, release, &leads, overridden, mirror).await?,
+        };
+        // Provenance names the commit that a workflow ran on, which may have checked out the tag instead.
+        if let (Some(contents), Some(repository)) = (&contents, repository)
+            && let Some(tagged) = tag_besides(session, repository, release, &checkout).await?
+            && strays(contents, &tagged).await? < strays(contents, &checkout).await?
+        {
+            checkout = tagged;
         }
         let directory = match overridden.and_then(|one| one.directory.as_deref()) {
             Some(directory) => directory.trim_matches('/').to_owned(),
@@ -146,6 +148,31 @@ impl Tree<'_> {
             } => BuildSystem::of_checkout(checkout, directory).await,
         }
     }
+}
+
+/// `None` for what the package lacks. Any other failure stays one.
+fn if_there<T>(outcome: Result<T, Blame>) -> Result<Option<T>, Blame> {
+    match outcome {
+        Err(Blame::Package(_)) => Ok(None),
+        other => other.map(Some),
+    }
+}
+
+/// What the release's tag names, if that is another commit than `checkout`.
+async fn tag_besides(
+    session: &Session<'_>,
+    repository: Repository,
+    release: Release<'_>,
+    checkout: &Checkout,
+) -> Result<Option<Checkout>, Blame> {
+    let tagged = async {
+        let tag = repository.tag_of(release).await?;
+        if repository.commit(&tag).await?.id == checkout.commit().id {
+            return Ok(None);
+        }
+        Checkout::of(session, repository, &tag).await.map(Some)
+    };
+    Ok(if_there(tagged.await)?.flatten())
 }
 
 async fn download_sdist(subject: &Subject<'_, Settings>) -> Result<Option<Input>, Blame> {

@@ -80,8 +80,20 @@ impl Toolchains {
             interpreter: interpreter.clone(),
             root,
         };
-        let step = order
-            .frontend
+        // Candidates that differ only in what cannot change the requirements ask the same, so the answer is known.
+        let plain = Choices {
+            umask: None,
+            file_times: false,
+            crlf: false,
+            via_sdist: false,
+            repair: None,
+            ..choices.clone()
+        };
+        let asking = Frontend {
+            choices: &plain,
+            ..*order.frontend
+        };
+        let step = asking
             .step(order.session, Hook::Requires, &toolchain)
             .await?;
         let answer = order
