@@ -9,7 +9,7 @@ use super::snapshot::Snapshot;
 use crate::Subject;
 use crate::files::Download;
 use crate::root::archive::{Archive, Index, Mirror};
-use crate::root::control::{each_stanza, each_stanza_naming};
+use crate::root::control::each_stanza_naming;
 use crate::root::deb::Deb;
 
 /// Build daemons have these packages installed, but a buildinfo lists them only if the source asks for them.
@@ -85,7 +85,8 @@ impl Gathering {
         };
         let mut left = self.wanted.clone();
         let mut debs = vec![];
-        each_stanza(&index.path, |stanza| {
+        let names: Vec<_> = left.iter().map(|one| one.name.clone()).collect();
+        each_stanza_naming(&index.path, &names, |stanza| {
             let name = stanza.require("Package")?;
             let version = stanza.require("Version")?;
             let is_listed = |one: &Installed| one.name == name && one.version == version;

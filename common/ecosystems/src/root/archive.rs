@@ -291,8 +291,10 @@ impl<'a> Archive<'a> {
             return Ok(());
         }
         let apt = self.apt(Part::Binaries(component), arch).await?;
+        // Another job may have brought some while it held apt's lock.
+        lacking.retain(|deb| self.needs_apt_for(&deb.file));
         let path = format!("{component}/binary-{}/Packages", arch.debian());
-        let Some(index) = apt.index(&path)? else {
+        let Some(index) = apt.index(&path)?.filter(|_| !lacking.is_empty()) else {
             return Ok(());
         };
         let names: Vec<_> = lacking.iter().map(|deb| deb.name.clone()).collect();

@@ -108,12 +108,8 @@ impl<'a> Stanza<'a> {
     }
 }
 
-/// Visits each stanza of an index, holding a megabyte at a time.
-pub fn each_stanza(path: &Path, visit: impl FnMut(&Stanza) -> Result<()>) -> Result<()> {
-    each_stanza_naming(path, &[], visit)
-}
-
-/// [`each_stanza`], but unless `names` is empty it parses only stanzas whose `Package` or `Source` is one of them.
+/// Visits each stanza of an index, holding a megabyte at a time. Unless `names` is empty, it parses only stanzas whose
+/// `Package` or `Source` is one of them.
 pub fn each_stanza_naming(
     path: &Path,
     names: &[String],

@@ -1,12 +1,14 @@
 //! What apt is given to resolve build dependencies offline, a cut-down copy of the indexes, and what it answers.
 
 use std::collections::{BTreeSet, HashMap};
+use std::{fs, sync::LazyLock};
 
 use anyhow::{Result, ensure};
+use regex::Regex;
 use samebits_model::{Input, Sha256};
 
 use super::archive::Index;
-use super::control::{Stanza, each_stanza, mentioned};
+use super::control::{Stanza, mentioned};
 use crate::Session;
 use crate::files::input;
 
@@ -14,6 +16,7 @@ use crate::files::input;
 pub const ARCHIVE_NUMBER: &str = "Archive-Number";
 /// What nearly every Debian source needs for its build.
 const TOOLCHAIN: &str = "debhelper";
+const NEEDS: [&str; 2] = ["Pre-Depends", "Depends"];
 const FIELDS: [&str; 15] = [
     "Package",
     "Version",
@@ -38,43 +41,39 @@ pub struct NumberedIndex {
     pub index: Index,
 }
 
-/// Packages by number, with the names that each answers to and mentions.
+/// Packages by number, and the names that each answers to.
 #[derive(Default)]
-struct Graph {
-    providers: HashMap<String, Vec<usize>>,
-    needs: Vec<String>,
-}
+struct Providers<'a>(HashMap<&'a str, Vec<usize>>);
 
-impl Graph {
-    fn add(&mut self, stanza: &Stanza) {
-        for name in mentioned(&stanza.folded("Provides")).chain(stanza.get("Package")) {
-            self.providers
-                .entry(name.to_owned())
-                .or_default()
-                .push(self.needs.len());
+impl<'a> Providers<'a> {
+    fn add(&mut self, number: usize, names: impl Iterator<Item = &'a str>) {
+        for name in names {
+            self.0.entry(name).or_default().push(number);
         }
-        self.needs.push(
-            stanza
-                .lines("Pre-Depends")
-                .chain([","])
-                .chain(stanza.lines("Depends"))
-                .collect(),
-        );
     }
 
-    /// Every package that the named ones could pull in, and themselves.
-    fn reach<'a>(&'a self, roots: impl IntoIterator<Item = &'a str>) -> BTreeSet<usize> {
+    /// Every package that the named ones could pull in, and themselves. Only those are asked for their `needs`.
+    fn reach(
+        &self,
+        roots: impl IntoIterator<Item = &'a str>,
+        needs: impl Fn(usize) -> Vec<&'a str>,
+    ) -> BTreeSet<usize> {
         let mut pending = Vec::from_iter(roots);
         let mut reached = BTreeSet::new();
         while let Some(name) = pending.pop() {
-            for &number in self.providers.get(name).into_iter().flatten() {
+            for &number in self.0.get(name).into_iter().flatten() {
                 if reached.insert(number) {
-                    pending.extend(mentioned(&self.needs[number]));
+                    pending.extend(needs(number));
                 }
             }
         }
         reached
     }
+}
+
+fn names_in<'a>(stanza: &Stanza<'a>, fields: [&str; 2]) -> Vec<&'a str> {
+    let lines = fields.into_iter().flat_map(|field| stanza.lines(field));
+    lines.flat_map(mentioned).collect()
 }
 
 /// An index of every package that `relations` could pull in. It changes only when one of them does.
@@ -107,29 +106,57 @@ pub async fn reachable_packages(
     Ok(reachable)
 }
 
-/// Reading the indexes twice is quicker than keeping all their entries.
+/// A build reaches few of an index's entries, so the others are only searched for their names, and never parsed.
 fn cut_down(indexes: &[NumberedIndex], roots: &BTreeSet<String>) -> Result<String> {
-    let mut graph = Graph::default();
-    for NumberedIndex { index, .. } in indexes {
-        each_stanza(&index.path, |stanza| {
-            stanza.require("Package")?;
-            graph.add(stanza);
-            Ok(())
-        })?;
-    }
-    let reached = graph.reach(roots.iter().map(String::as_str));
-    let mut text = String::new();
-    let mut number = 0;
+    let mut texts = vec![];
     for NumberedIndex { archive, index } in indexes {
-        each_stanza(&index.path, |stanza| {
-            if reached.contains(&number) {
-                text += &format!("{}{ARCHIVE_NUMBER}: {archive}\n\n", stanza.only(&FIELDS));
-            }
-            number += 1;
-            Ok(())
-        })?;
+        // Checking valid text is several times quicker than the lossy conversion.
+        let text = String::from_utf8(fs::read(&index.path)?)
+            .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned());
+        texts.push((archive, text));
+    }
+    let mut entries = vec![];
+    let mut providers = Providers::default();
+    for (archive, text) in &texts {
+        for entry in paragraphs(text) {
+            providers.add(entries.len(), own_names(entry));
+            entries.push((archive, entry));
+        }
+    }
+    // An entry that is malformed is an error below.
+    let needs = |number: usize| {
+        Stanza::first(entries[number].1).map_or(vec![], |stanza| names_in(&stanza, NEEDS))
+    };
+    let mut text = String::new();
+    for number in providers.reach(roots.iter().map(String::as_str), needs) {
+        let (archive, entry) = entries[number];
+        let stanza = Stanza::first(entry)?;
+        stanza.require("Package")?;
+        text += &format!("{}{ARCHIVE_NUMBER}: {archive}\n\n", stanza.only(&FIELDS));
     }
     Ok(text)
+}
+
+fn paragraphs(text: &str) -> impl Iterator<Item = &str> {
+    static GAP: LazyLock<Regex> = LazyLock::new(|| Regex::new("\n\n+").expect("it is valid"));
+    GAP.split(text)
+}
+
+/// What the fields `Package` and `Provides` of an entry name.
+fn own_names(entry: &str) -> impl Iterator<Item = &str> {
+    let mut is_naming = false;
+    let values = entry.split('\n').filter_map(move |line| {
+        if line.starts_with([' ', '\t']) {
+            return is_naming.then_some(line);
+        }
+        let value = ["Package:", "Provides:"].into_iter().find_map(|field| {
+            let (head, value) = line.split_at_checked(field.len())?;
+            head.eq_ignore_ascii_case(field).then_some(value)
+        });
+        is_naming = value.is_some();
+        value
+    });
+    values.flat_map(mentioned)
 }
 
 /// What apt would do to the base image.
@@ -175,14 +202,17 @@ impl<'a> Solution<'a> {
     /// The packages that can be installed first, as a layer that most builds share. There are none if the base's own
     /// packages change, because then a part of the solution need not be a solution.
     pub fn toolchain(&self) -> BTreeSet<&'a str> {
-        let mut graph = Graph::default();
+        let mut providers = Providers::default();
         if !self.upgrades && self.remove.is_empty() {
-            for stanza in &self.install {
-                graph.add(stanza);
+            for (number, stanza) in self.install.iter().enumerate() {
+                providers.add(
+                    number,
+                    names_in(stanza, ["Package", "Provides"]).into_iter(),
+                );
             }
         }
-        graph
-            .reach([TOOLCHAIN])
+        providers
+            .reach([TOOLCHAIN], |number| names_in(&self.install[number], NEEDS))
             .into_iter()
             .filter_map(|number| self.install[number].get("Package"))
             .collect()
@@ -192,6 +222,34 @@ impl<'a> Solution<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn an_index_is_cut_down_to_what_the_roots_could_pull_in() -> Result<()> {
+        let file = tempfile::NamedTempFile::new()?;
+        let entries = [
+            "Package: root\nDepends: either | virtual (>= 1),\n folded:any\nRecommends: other",
+            "Package: other\nDescription: no\n Provides: virtual\n root",
+            "Version: 1\npackage: either\nPre-Depends: early\n",
+            "Package: provider\nProvides: first (= 1),\n virtual (= 2)",
+            "Package: folded",
+            "Package: early",
+        ];
+        fs::write(&file, entries.join("\n\n"))?;
+        let index = Index {
+            sha256: Sha256::of(""),
+            path: file.path().to_owned(),
+        };
+        let indexes = [NumberedIndex { archive: 0, index }];
+        let text = cut_down(&indexes, &["root".to_owned()].into())?;
+        let names = text
+            .lines()
+            .filter_map(|line| line.strip_prefix("Package: "));
+        assert_eq!(
+            Vec::from_iter(names),
+            ["root", "either", "provider", "folded", "early"]
+        );
+        Ok(())
+    }
 
     #[test]
     fn the_toolchain_is_what_debhelper_needs_of_a_solution_that_only_adds() -> Result<()> {
