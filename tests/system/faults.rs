@@ -1,5 +1,7 @@
 //! Faults around real builds and single messages. The soak test covers the broker, store and coordinator.
 
+mod fetching_ahead;
+
 use samebits_evidence::keys::{Algorithm, PublicKey, SigningKey};
 use samebits_evidence::message::Message;
 use samebits_model::*;

@@ -5,11 +5,12 @@ use std::{sync::Arc, time::Duration};
 use anyhow::{Context as _, Result};
 use async_trait::async_trait;
 use samebits_ecosystems::{Registered, Session, registry};
-use samebits_fetch::Fetcher;
+use samebits_fetch::{Fetcher, Lease};
 use samebits_model::{Abilities, Assignment, Blame, ByteSize, Findings, OriginConfig};
 use samebits_store::Store;
 
 use crate::diagnose::diagnose;
+use crate::scout::Scout;
 use crate::search::search;
 use crate::trial::{Bench, Site};
 use crate::{BuildLog, Engine, Images, Observer, Rebuilder, SharedImages, Stage};
@@ -102,6 +103,18 @@ impl Rebuilder for ContainerRebuilder {
         site.enter(Stage::Done);
         Ok(findings)
     }
+
+    async fn fetch_ahead(&self, assignment: &Assignment) -> Option<Lease> {
+        let lease = self.fetcher.cache.lease().ok()?;
+        // The attempt meets any failure again, and only then is it anyone's fault.
+        if let Err(blame) = self.fetch_inputs(assignment).await {
+            tracing::debug!(
+                job = assignment.attempt.job,
+                "fetching ahead ended: {blame}"
+            );
+        }
+        Some(lease)
+    }
 }
 
 impl ContainerRebuilder {
@@ -150,6 +163,28 @@ impl ContainerRebuilder {
             Box::pin(diagnose(site, &session, &*package, &mut findings)).await;
         }
         Ok(findings)
+    }
+
+    /// Plans the first trial as far as it can be without a slot, for the downloads that this leaves in the cache.
+    async fn fetch_inputs(&self, assignment: &Assignment) -> Result<(), Blame> {
+        let log_file = self.fetcher.cache.temp_file()?;
+        let log = BuildLog::create(log_file.path(), assignment.limits.log)?;
+        let site = Site::new(self, assignment, &log);
+        let scout = Scout(site.workshop());
+        let ecosystem = registry::find(assignment.origin.ecosystem.as_str())?;
+        let origin = self.with_local_keyrings(ecosystem, assignment).await?;
+        let session = Session::new(&self.fetcher, &origin, self.settings.index_max_age);
+        let package = ecosystem
+            .open(&session, &assignment.package, assignment.arch, &scout)
+            .await?;
+        let offered = package.candidates();
+        if let Some(first) = assignment.candidates.first().or(offered.first()) {
+            let environment = package.plan(first).await?.plan.environment;
+            let images = self.images();
+            let shared = self.shared_images.as_ref();
+            Box::pin(images.base_for_build(&environment.base, environment.arch, shared)).await?;
+        }
+        Ok(())
     }
 
     /// The job's origin, with its keyrings fetched from the store.

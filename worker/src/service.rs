@@ -1,5 +1,10 @@
 //! The worker's side of the protocol: claim, acknowledge, keep the lease, report.
 
+mod ahead;
+mod rotation;
+#[cfg(test)]
+mod tests;
+
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -7,9 +12,10 @@ use std::time::Duration;
 
 use anyhow::Result;
 use async_trait::async_trait;
-use futures::FutureExt;
+use futures::{FutureExt, future::OptionFuture};
 use samebits_evidence::keys::{PublicKey, SigningKey};
 use samebits_evidence::message;
+use samebits_fetch::Lease;
 use samebits_model::{
     Abilities, Assignment, Attempt, AttemptReport, Blame, Findings, Heartbeat, ToCoordinator,
     ToWorker, WorkerInfo, now_ms,
@@ -17,6 +23,10 @@ use samebits_model::{
 use samebits_queue::{Delivery, Outage, Queue, Transport};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
+
+pub use self::ahead::FetchAhead;
+use self::ahead::{Fetching, Upcoming};
+use self::rotation::Rotation;
 
 const FAULTS_BEFORE_REST: u32 = 3;
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
@@ -29,6 +39,14 @@ pub trait Rebuilder: Send + Sync {
 
     /// Makes the trials of one attempt, and uploads their files. An error is a fault of the fleet.
     async fn rebuild(&self, assignment: &Assignment) -> Result<Findings>;
+
+    /// Downloads what an attempt will need, while other jobs take every slot. It must run no code of the package, and
+    /// may be cancelled. The attempt may never follow, and fetches by itself whatever is missing.
+    ///
+    /// The lease is kept until the attempt ends. By default nothing is fetched.
+    async fn fetch_ahead(&self, _assignment: &Assignment) -> Option<Lease> {
+        None
+    }
 }
 
 /// Takes jobs from a coordinator, and has a [`Rebuilder`] do them.
@@ -46,6 +64,8 @@ pub struct Worker {
     pub rebuilder: Arc<dyn Rebuilder>,
     /// The time between heartbeats.
     pub heartbeat: Duration,
+    /// Whether the next job's inputs are fetched while every slot is busy.
+    pub fetch_ahead: FetchAhead,
     /// Take no more jobs, and end when the running ones have reported.
     pub drain: CancellationToken,
     /// End the running jobs and hand them back.
@@ -61,7 +81,7 @@ struct Running {
 }
 
 impl Worker {
-    /// A worker that is heard every ten seconds.
+    /// A worker that is heard every ten seconds, and fetches nothing ahead.
     pub fn new(
         info: WorkerInfo,
         key: SigningKey,
@@ -76,6 +96,7 @@ impl Worker {
             transport,
             rebuilder,
             heartbeat: Duration::from_secs(10),
+            fetch_ahead: FetchAhead::Never,
             drain: CancellationToken::new(),
             abort: CancellationToken::new(),
         }
@@ -174,39 +195,41 @@ impl Running {
             ..
         } = &self.worker;
         let slots = Arc::new(Semaphore::new(info.slots));
-        let mut queues: Vec<_> = info
-            .routes
-            .iter()
-            .map(|route| Queue::Jobs(route.to_string()))
-            .collect();
-        queues.push(Queue::Direct(info.name.clone()));
+        let mut queues = Rotation::of(info);
+        let mut upcoming = None;
         let mut pause = Duration::ZERO;
         let mut misses = 0;
-        let mut streak = 0;
         let mut outage = Outage::of("taking jobs");
         while !self.is_ending() {
-            let slot = tokio::select! {
-                Ok(slot) = slots.clone().acquire_owned() => slot,
-                () = drain.cancelled() => break,
-                () = abort.cancelled() => break,
+            let Ok(slot) = slots.clone().try_acquire_owned() else {
+                if self.worker.fetch_ahead != FetchAhead::Never {
+                    outage.note(self.look_ahead(&mut queues, &mut upcoming).await);
+                }
+                tokio::select! {
+                    _ = slots.acquire() => {}
+                    () = tokio::time::sleep(LONGEST_PAUSE) => {}
+                    () = drain.cancelled() => {}
+                    () = abort.cancelled() => {}
+                }
+                continue;
             };
-            match outage.note(self.take_job(&queues[0], slot).await) {
+            let taken = self.take_job(queues.current(), upcoming.take(), slot).await;
+            match outage.note(taken) {
                 Some(true) => {
                     pause = Duration::ZERO;
                     misses = 0;
-                    streak += 1;
+                    queues.hit();
                 }
                 Some(false) => {
                     misses += 1;
-                    streak = 0;
+                    queues.pass();
                 }
-                None => tokio::time::sleep(LONGEST_PAUSE).await,
+                None => {
+                    tokio::time::sleep(LONGEST_PAUSE).await;
+                    queues.pass();
+                }
             }
-            // A busy queue is asked again, but not for so long that the others starve.
-            if streak % 16 == 0 {
-                queues.rotate_left(1);
-            }
-            if misses >= queues.len() {
+            if misses >= queues.count() {
                 pause = (pause * 2).clamp(Duration::from_millis(20), LONGEST_PAUSE);
                 misses = 0;
                 tokio::select! {
@@ -216,23 +239,43 @@ impl Running {
                 }
             }
         }
+        if let Some(mut upcoming) = upcoming {
+            outage.note(upcoming.hand_back(&**transport).await);
+        }
     }
 
-    async fn take_job(self: &Arc<Self>, queue: &Queue, slot: OwnedSemaphorePermit) -> Result<bool> {
-        let Some((order, delivery)) = self.next_order(queue).await? else {
+    /// The job that an order gives, unless it is running already.
+    fn new_job_in(&self, order: ToWorker) -> Option<Box<Assignment>> {
+        match order {
+            ToWorker::Run(job) if !self.attempts().contains_key(&job.attempt) => Some(job),
+            _ => None,
+        }
+    }
+
+    async fn take_job(
+        self: &Arc<Self>,
+        queue: &Queue,
+        mut upcoming: Option<Upcoming>,
+        slot: OwnedSemaphorePermit,
+    ) -> Result<bool> {
+        let mut next = upcoming.as_mut().and_then(Upcoming::take_order);
+        if next.is_none() {
+            next = self.next_order(queue).await?;
+        }
+        let Some((order, delivery)) = next else {
             return Ok(false);
         };
-        let job = match order {
-            ToWorker::Run(job) if !self.attempts().contains_key(&job.attempt) => job,
-            _ => return delivery.ack().await.map(|()| true),
+        let Some(job) = self.new_job_in(order) else {
+            return delivery.ack().await.map(|()| true);
         };
+        let fetching = upcoming.and_then(|upcoming| upcoming.fetching_for(&job.attempt));
         // From the claim on, the lease holds the job, so a long build never meets the broker's consumer timeout.
         self.claim(vec![job.attempt.clone()]).await?;
         let this = self.clone();
         let stop = CancellationToken::new();
         self.attempts().insert(job.attempt.clone(), stop.clone());
         self.tasks.spawn(async move {
-            stop.run_until_cancelled(this.work(&job)).await;
+            stop.run_until_cancelled(this.work(&job, fetching)).await;
             this.attempts().remove(&job.attempt);
             this.rest().await;
             drop(slot);
@@ -256,9 +299,13 @@ impl Running {
     }
 
     /// Whatever keeps the rebuilder from giving its findings is the fleet's fault.
-    async fn rebuild(&self, job: &Assignment) -> Findings {
-        let rebuild =
-            std::panic::AssertUnwindSafe(self.worker.rebuilder.rebuild(job)).catch_unwind();
+    async fn rebuild(&self, job: &Assignment, fetching: Option<Fetching>) -> Findings {
+        let rebuild = async {
+            // Downloads that are under way would only be begun anew.
+            let _lease = OptionFuture::from(fetching).await;
+            self.worker.rebuilder.rebuild(job).await
+        };
+        let rebuild = std::panic::AssertUnwindSafe(rebuild).catch_unwind();
         match self.worker.abort.run_until_cancelled(rebuild).await {
             Some(Ok(Ok(findings))) => findings,
             Some(Ok(Err(error))) => Findings::of_blame(error.into()),
@@ -267,7 +314,7 @@ impl Running {
         }
     }
 
-    async fn work(&self, job: &Assignment) {
+    async fn work(&self, job: &Assignment, fetching: Option<Fetching>) {
         let Worker { info, abort, .. } = &self.worker;
         let started_ms = now_ms();
         tracing::info!(
@@ -277,7 +324,7 @@ impl Running {
             job.package.name,
             job.package.version
         );
-        let findings = self.rebuild(job).await;
+        let findings = self.rebuild(job, fetching).await;
         if let Err(Blame::Fleet(message)) = findings.conclusion() {
             tracing::info!(job = job.attempt.job, "fault: {message}");
             self.faults_in_a_row.fetch_add(1, Ordering::Relaxed);

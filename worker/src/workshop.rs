@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, path::Path, path::PathBuf};
 use async_trait::async_trait;
 use samebits_ecosystems::Probe;
 use samebits_fetch::Cache;
-use samebits_model::{Blame, Environment, Limits, Machine, Reason, Sha256, Step};
+use samebits_model::{Arch, Blame, Environment, Limits, Machine, Reason, Sha256, Step};
 
 use crate::images::Prepared;
 use crate::{BuildLog, Engine, Finished, Images, Sandbox, SharedImages};
@@ -44,11 +44,37 @@ impl<'a> Workshop<'a> {
         }
     }
 
-    pub(crate) async fn prepare(&self, environment: &Environment) -> Result<Prepared, Blame> {
-        let images = Images {
+    fn images(&self) -> Images<'a> {
+        Images {
             engine: self.engine,
             cache: self.cache,
+        }
+    }
+
+    /// What the cache keeps a step's answer under.
+    fn question(&self, image: &str, arch: Arch, step: &Step) -> Sha256 {
+        Sha256::of_json(&("probe", self.engine.content_key(image, arch), step))
+    }
+
+    /// The answer of an earlier run of a step. Nothing is installed or run for it.
+    pub(crate) async fn known_answer(
+        &self,
+        environment: &Environment,
+        step: &Step,
+    ) -> Result<Option<String>, Blame> {
+        let images = self.images();
+        let Some(image) = images.if_prepared(environment, self.shared_images).await? else {
+            return Ok(None);
         };
+        let question = self.question(&image.id, environment.arch, step);
+        let known = self.cache.recall(question);
+        Ok(known
+            .map(|(_, path)| std::fs::read_to_string(path))
+            .transpose()?)
+    }
+
+    pub(crate) async fn prepare(&self, environment: &Environment) -> Result<Prepared, Blame> {
+        let images = self.images();
         // Boxed, since the type of this future is nested too deeply for the compiler.
         Box::pin(images.environment(environment, self.shared_images, self.limits, self.log)).await
     }
@@ -81,8 +107,7 @@ impl<'a> Workshop<'a> {
 impl Probe for Workshop<'_> {
     async fn probe(&self, environment: &Environment, step: &Step) -> Result<String, Blame> {
         let prepared = self.prepare(environment).await?;
-        let image = self.engine.content_key(&prepared.top.id, prepared.arch);
-        let question = Sha256::of_json(&("probe", image, step));
+        let question = self.question(&prepared.top.id, prepared.arch, step);
         if let Some((_, path)) = self.cache.recall(question) {
             return Ok(std::fs::read_to_string(path)?);
         }

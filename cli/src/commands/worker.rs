@@ -2,7 +2,7 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use anyhow::Result;
 use samebits_model::{Arch, Route, SizeClass, WorkerInfo};
-use samebits_worker::{ContainerRebuilder, SharedImages, Worker};
+use samebits_worker::{ContainerRebuilder, FetchAhead, SharedImages, Worker};
 
 use super::keys::{public_key, worker_key};
 use crate::options::{Building, Fleet, Search, State, duration};
@@ -39,6 +39,9 @@ pub struct Args {
     /// Neither take builder images from the store, nor put them there
     #[arg(long)]
     no_shared_images: bool,
+    /// Do not fetch the next job's inputs while every slot is busy
+    #[arg(long)]
+    no_fetch_ahead: bool,
     #[command(flatten)]
     fleet: Fleet,
     #[command(flatten)]
@@ -103,6 +106,9 @@ pub async fn run(mut args: Args) -> Result<Exit> {
     }
     let mut worker = Worker::new(info, key, coordinators, transport, Arc::new(rebuilder));
     worker.heartbeat = args.heartbeat;
+    if !args.no_fetch_ahead {
+        worker.fetch_ahead = FetchAhead::AmongOthers;
+    }
     let drain = worker.drain.clone();
     let abort = worker.abort.clone();
     tokio::spawn(async move {

@@ -51,6 +51,11 @@ pub struct Delivery {
 }
 
 impl Delivery {
+    /// Whether the message has returned to its queue meanwhile, because the connection was lost.
+    pub fn has_returned(&self) -> bool {
+        self.acker.as_ref().is_some_and(lapin::Acker::poisoned)
+    }
+
     /// Settles the message as handled, so that it is not delivered again.
     pub async fn ack(self) -> Result<()> {
         match self.acker {

@@ -100,6 +100,10 @@ impl Pin {
     }
 }
 
+fn read_pin(path: &Path) -> Option<Pin> {
+    serde_json::from_slice(&fs::read(path).ok()?).ok()
+}
+
 fn touch(path: &Path) -> Result<()> {
     Ok(fs::File::open(path)?.set_modified(SystemTime::now())?)
 }
@@ -124,9 +128,7 @@ impl Images<'_> {
         } = wanted;
         let _lock = self.cache.lock(&format!("image-{key}")).await?;
         let path = self.pin_file(key)?;
-        if let Some(pin) = fs::read(&path)
-            .ok()
-            .and_then(|bytes| serde_json::from_slice::<Pin>(&bytes).ok())
+        if let Some(pin) = read_pin(&path)
             && self.engine.find_image(&pin.id).await?.is_some()
         {
             touch(&path)?;
@@ -188,6 +190,24 @@ impl Images<'_> {
         Ok(Prepared { arch, base, top })
     }
 
+    /// The image that an environment was last made as, if any. Only its base is fetched.
+    pub(crate) async fn if_prepared(
+        &self,
+        environment: &Environment,
+        shared: Option<&SharedImages>,
+    ) -> Result<Option<Image>> {
+        let arch = environment.arch;
+        let mut top = Box::pin(self.base_for_build(&environment.base, arch, shared)).await?;
+        for layer in &environment.layers {
+            let key = self.wanted_layer(&top, layer, arch).key;
+            let Some(pin) = read_pin(&self.pin_file(key)?) else {
+                return Ok(None);
+            };
+            top = pin.into();
+        }
+        Ok(Some(top))
+    }
+
     fn wanted_layer(&self, on: &Image, layer: &Layer, arch: Arch) -> Wanted {
         let (Layer::Commit(step) | Layer::Import(step)) = layer;
         Wanted {
@@ -229,7 +249,7 @@ impl Images<'_> {
     pub fn list(&self) -> Result<Vec<PinnedImage>> {
         let read = |entry: fs::DirEntry| {
             let file = entry.path();
-            let pin = serde_json::from_slice(&fs::read(&file).ok()?).ok()?;
+            let pin = read_pin(&file)?;
             let used = entry.metadata().ok()?.modified().ok()?;
             Some(PinnedImage { pin, used, file })
         };

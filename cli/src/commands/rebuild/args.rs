@@ -40,6 +40,9 @@ pub struct Args {
     /// Builds to run at once
     #[arg(long, short, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..), value_name = "N")]
     pub jobs: u16,
+    /// Do not fetch the next package's inputs while others build
+    #[arg(long)]
+    pub no_fetch_ahead: bool,
     /// Then build again while varying time, path, locale and more, and say which of them change which members
     #[arg(long)]
     diagnose: bool,

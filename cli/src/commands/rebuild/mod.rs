@@ -18,7 +18,7 @@ use samebits_ecosystems::{PackageSpec, Session, SpecLister};
 use samebits_evidence::keys::{Algorithm, SigningKey};
 use samebits_model::{Arch, Route, Sha256, SizeClass, WorkerInfo};
 use samebits_store::Store;
-use samebits_worker::{ContainerRebuilder, Engine, Worker};
+use samebits_worker::{ContainerRebuilder, Engine, FetchAhead, Worker};
 
 use crate::output::{Exit, Signals, complain};
 
@@ -203,6 +203,9 @@ async fn build(
         Arc::new(rebuilder),
     );
     worker.heartbeat = Duration::from_secs(5);
+    if !args.no_fetch_ahead {
+        worker.fetch_ahead = FetchAhead::Alone;
+    }
     let abort = worker.abort.clone();
     let worker = tokio::spawn(worker.run());
     let done = async {

@@ -17,5 +17,5 @@ mod suite;
 pub use kit::experiment_kit;
 pub(crate) use other_suites::{Suite, download, is_prescribed, with_packages_of};
 pub(crate) use settings::{KEYRING_KEY, MIRROR_KEY, Settings};
-pub use suite::{BuildRoot, base_image, with_packages};
+pub use suite::{BuildRoot, base_image, only_resolves, with_packages};
 pub(crate) use suite::{image_with, with_packages_from};

@@ -13,6 +13,8 @@ use super::resolver::{ARCHIVE_NUMBER, NumberedIndex, Solution, reachable_package
 use crate::listing::MAIN;
 use crate::{Address, Probe, Session};
 
+const RESOLVE: &str = include_str!("resolve.sh");
+
 /// An environment to build in, and the packages that are installed into it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -151,7 +153,7 @@ async fn ask_apt(
     let request = format!("Format: 1.0\nSource: request\nVersion: 1\n{relations}");
     let request = session.input("request.dsc", request).await?;
     let inputs = vec![reachable.clone(), request];
-    let step = Step::new("resolve.sh", include_str!("resolve.sh"), &[], inputs);
+    let step = Step::new("resolve.sh", RESOLVE, &[], inputs);
     // No code of the package runs here, so the package is never to blame for a failure of the step.
     let answer = probe.probe(environment, &step).await;
     let answer = answer
@@ -161,6 +163,11 @@ async fn ask_apt(
         return Err(Blame::unavailable(words.join(" ")));
     }
     Ok(answer)
+}
+
+/// Whether a step only asks apt what it would install. That is brief, and runs no code of the package to be built.
+pub fn only_resolves(step: &Step) -> bool {
+    step.script == RESOLVE
 }
 
 fn install(debs: Vec<Input>, remove: &[&str]) -> Layer {
