@@ -9,6 +9,11 @@ chmod 755 /usr/sbin/policy-rc.d
 run_dpkg() { dpkg --force-unsafe-io --force-confold "$@"; }
 installed() { dpkg-query --show --showformat '${db:Status-Status} ${Package} ${Version}\n' | sed -n 's/^installed //p' | sort; }
 
+# dpkg syncs its journal a dozen times for each package, even when told to be unsafe. In memory that costs nothing.
+mkdir -p /var/lib/dpkg/updates
+mv /var/lib/dpkg/updates /dev/shm/journal
+ln -s /dev/shm/journal /var/lib/dpkg/updates
+
 run_dpkg --force-depends --install base-passwd_*.deb 2>&1 | tail -n 3
 # File names of packages hold no spaces.
 # shellcheck disable=SC2046
@@ -26,6 +31,8 @@ for _ in 1 2 3 4 5 6 7 8; do
     run_dpkg --abort-after=9999 --unpack "$@" >/tmp/log 2>&1 || true
     run_dpkg --abort-after=9999 --configure --pending >>/tmp/log 2>&1 || true
 done
+rm /var/lib/dpkg/updates
+mv /dev/shm/journal /var/lib/dpkg/updates
 
 installed >/tmp/installed
 if ! sort -u expected | diff - /tmp/installed; then

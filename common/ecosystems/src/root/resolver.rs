@@ -146,17 +146,20 @@ fn paragraphs(text: &str) -> impl Iterator<Item = &str> {
 fn own_names(entry: &str) -> impl Iterator<Item = &str> {
     let mut is_naming = false;
     let values = entry.split('\n').filter_map(move |line| {
-        if line.starts_with([' ', '\t']) {
-            return is_naming.then_some(line);
-        }
-        let value = ["Package:", "Provides:"].into_iter().find_map(|field| {
-            let (head, value) = line.split_at_checked(field.len())?;
-            head.eq_ignore_ascii_case(field).then_some(value)
-        });
+        let value = match line.as_bytes() {
+            [b' ' | b'\t', ..] => return is_naming.then_some(line),
+            [b'P' | b'p', ..] => value_in(line, "Package:").or_else(|| value_in(line, "Provides:")),
+            _ => None,
+        };
         is_naming = value.is_some();
         value
     });
     values.flat_map(mentioned)
+}
+
+fn value_in<'a>(line: &'a str, field: &str) -> Option<&'a str> {
+    let (head, value) = line.split_at_checked(field.len())?;
+    head.eq_ignore_ascii_case(field).then_some(value)
 }
 
 /// What apt would do to the base image.
