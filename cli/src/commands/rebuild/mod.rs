@@ -104,8 +104,8 @@ pub async fn run(mut args: Args) -> Result<Exit> {
     };
     let earlier = report::attempts_so_far(&coordinator, &jobs).await?;
     let finished = build(&args, &coordinator, &engine, &jobs, &mut signals).await;
-    engine.settle().await;
-    let attested = coordinator.attest().await.context("cannot attest");
+    let ((), attested) = tokio::join!(engine.settle(), coordinator.attest());
+    let attested = attested.context("cannot attest");
     coordinator.publish().await?;
     let printer = report::Printer {
         coordinator: &coordinator,
