@@ -43,7 +43,7 @@ pub trait Rebuilder: Send + Sync {
     /// Downloads what an attempt will need, while other jobs take every slot. It must run no code of the package, and
     /// may be cancelled. The attempt may never follow, and fetches by itself whatever is missing.
     ///
-    /// The lease is kept until the attempt ends. By default nothing is fetched.
+    /// The lease is kept until the attempt begins. By default nothing is fetched.
     async fn fetch_ahead(&self, _assignment: &Assignment) -> Option<Lease> {
         None
     }
@@ -301,8 +301,9 @@ impl Running {
     /// Whatever keeps the rebuilder from giving its findings is the fleet's fault.
     async fn rebuild(&self, job: &Assignment, fetching: Option<Fetching>) -> Findings {
         let rebuild = async {
-            // Downloads that are under way would only be begun anew.
-            let _lease = OptionFuture::from(fetching).await;
+            // Downloads that are under way would only be begun anew. Their lease ends here, or it would keep the
+            // attempt from trimming the cache.
+            _ = OptionFuture::from(fetching).await;
             self.worker.rebuilder.rebuild(job).await
         };
         let rebuild = std::panic::AssertUnwindSafe(rebuild).catch_unwind();
