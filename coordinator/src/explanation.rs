@@ -32,8 +32,7 @@ static VERSIONS: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(r"^([A-Za-z][ -~]{0,39}?) [0-9][^,]*, not ").expect("valid pattern")
 });
 static ENDING: LazyLock<Regex> = LazyLock::new(|| {
-    Regex::new(r"(\.[A-Za-z][A-Za-z0-9]{0,7})(?:\.gz|\.[0-9.]+)?(?:\)| and \d+ more)?$")
-        .expect("valid pattern")
+    Regex::new(r"(\.[a-z][a-z0-9]{0,7})(?:\.gz|\.[0-9.]+)?$").expect("valid pattern")
 });
 
 /// The first bytes of a file in the tree, as text.
@@ -92,11 +91,27 @@ impl Summary {
         })
     }
 
-    /// Such as `*.html`, for the first members that differ. It stands for whatever makes such files.
+    /// That of the first members that differ and have one. It stands for whatever makes such files.
     fn kind_of_member(&self) -> Option<String> {
-        let finding = self.findings().next()?;
-        let ending = ENDING.captures(finding.get(1)?.as_str())?;
-        Some(format!("*{}", ending[1].to_ascii_lowercase()))
+        self.findings()
+            .find_map(|finding| kind_of(finding.get(1)?.as_str()))
+    }
+}
+
+/// Of the last path in a text that names members.
+fn kind_of(members: &str) -> Option<String> {
+    let innermost = members.rsplit(" > ").next()?;
+    let path = innermost
+        .rsplit(' ')
+        .find(|word| word.contains(['/', '.']))?;
+    let mut parts = path.trim_end_matches(')').rsplit('/');
+    let name = parts.next()?.to_ascii_lowercase();
+    if name.starts_with("changelog") {
+        Some("changelogs".to_owned())
+    } else if matches!(parts.next(), Some("bin" | "sbin" | "games" | "libexec")) {
+        Some("programs".to_owned())
+    } else {
+        Some(format!("*{}", &ENDING.captures(&name)?[1]))
     }
 }
 
@@ -219,7 +234,9 @@ mod tests {
         for (names, kind) in [
             (&many[..], Some("*.html")),
             (&["lib/libx.so.1.2"], Some("*.so")),
-            (&["bin/tool"], None),
+            (&["usr/games/sl"], Some("programs")),
+            (&["doc/changelog.Debian"], Some("changelogs")),
+            (&["etc/motd"], None),
         ] {
             assert_eq!(
                 summary(names, DATES).kind_of_member().as_deref(),

@@ -36,8 +36,8 @@ enum Action {
     },
     /// List the notes
     List {
-        /// Only those on this source package
-        source: Option<String>,
+        /// Only those on this package
+        package: Option<String>,
     },
     /// Remove a note
     Remove { id: i64 },
@@ -73,9 +73,9 @@ pub async fn run(
             let body = json!({"package": package, "origin": origin, "text": text.unwrap_or_default(), "bugs": bug});
             vec![client.post("notes", &body).await?]
         }
-        Action::List { source } => {
+        Action::List { package } => {
             client
-                .list("notes", &[("source", &source.unwrap_or_default())])
+                .list("notes", &[("source", &package.unwrap_or_default())])
                 .await?
         }
         Action::Remove { id } => {

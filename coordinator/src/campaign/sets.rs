@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::CampaignConfig;
 use crate::db::SetMember;
+use crate::schedule::JobArch;
 
 /// The names of sources or binaries.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -56,7 +57,11 @@ fn one_name(text: &str) -> Result<String> {
         (1..=255).contains(&name.len()) && !name.contains(is_odd),
         "{name:?} is not one name of a package, without a version"
     );
-    Ok(name.to_owned())
+    // dpkg lists a library with its architecture.
+    let bare = name
+        .rsplit_once(':')
+        .filter(|(_, arch)| arch.parse::<JobArch>().is_ok());
+    Ok(bare.map_or(name, |(name, _)| name).to_owned())
 }
 
 impl CampaignConfig {

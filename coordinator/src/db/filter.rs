@@ -2,6 +2,7 @@
 
 use super::Value;
 use super::jobs::OPEN;
+use crate::schedule::JobArch;
 
 /// Whether the job `j` has a result.
 pub(super) const BUILT: &str =
@@ -187,7 +188,15 @@ impl Filter {
     pub fn with(mut self, field: Field, value: impl ToString) -> Self {
         self.exceeds_job_tallies |= !field.is_in_job_tallies();
         self.exceeds_artifact_tallies |= !field.is_in_artifact_tallies();
-        self.params.push(Value::Text(value.to_string().into()));
+        let mut value = value.to_string();
+        if matches!(field, Field::Arch | Field::Target) {
+            match value.parse::<JobArch>() {
+                Ok(arch) => value = arch.to_string(),
+                // What is for any target is not for one that does not exist.
+                Err(_) => self.conditions.push("false".to_owned()),
+            }
+        }
+        self.params.push(Value::Text(value.into()));
         let param = format!("CAST(${} AS TEXT)", self.params.len());
         self.conditions.push(field.condition().replace('?', &param));
         self

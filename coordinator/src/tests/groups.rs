@@ -190,3 +190,41 @@ async fn a_mismatch_is_grouped_by_the_tool_of_its_present_explanation() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_target_may_have_debians_name_and_an_unknown_one_has_no_artifacts() {
+    let fleet = Fleet::new().await;
+    let site = fleet.site().await;
+    let mut for_all = samples::package("b", 1);
+    for_all.arch = None;
+    fleet
+        .import(
+            &campaign("c"),
+            vec![samples::package("a", 1), for_all],
+            Coverage::Whole,
+        )
+        .await;
+    assert_eq!(site.artifacts("target=amd64").await, ["a-1", "b-1"]);
+    assert_eq!(site.artifacts("target=amd46").await, [""; 0]);
+}
+
+#[tokio::test]
+async fn a_feed_that_could_never_have_an_entry_is_refused() {
+    let fleet = Fleet::with_recipes("sets.core = ['a:amd64']").await;
+    let site = fleet.site().await;
+    assert_eq!(site.artifacts("set=core").await, ["a"]);
+    for (query, status) in [
+        ("set=core", 200),
+        ("set=cor", 404),
+        ("maintainer=x@example.org", 404),
+        ("target=amd46", 400),
+    ] {
+        assert_eq!(
+            site.get(&format!("/regressions.atom?{query}"))
+                .await
+                .status(),
+            status,
+            "{query}"
+        );
+    }
+}

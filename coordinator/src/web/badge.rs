@@ -24,9 +24,25 @@ pub async fn render(
     Query(params): Params,
 ) -> Reply<impl IntoResponse> {
     let filter = query::narrow(Filter::of(Subset::Live), BADGE_PARAMETERS, &params)
-        .with(Field::Origin, origin)
-        .with(Field::EitherName, name.trim_end_matches(".svg"));
-    let statuses = app.db.statuses(&filter).await?;
+        .with(Field::Origin, &origin);
+    let name = name.trim_end_matches(".svg");
+    let mut statuses = app
+        .db
+        .statuses(&filter.clone().with(Field::EitherName, name))
+        .await?;
+    if statuses.is_empty()
+        && let Some(naming) = app
+            .origin_namings()
+            .await?
+            .iter()
+            .find(|naming| naming.origin == origin)
+    {
+        let normal = naming.ecosystem.normalize_name(name);
+        statuses = app
+            .db
+            .statuses(&filter.with(Field::EitherName, normal))
+            .await?;
+    }
     let worst = statuses
         .into_iter()
         .min_by_key(|&status| (status == Status::Reproducible, status));

@@ -1,5 +1,7 @@
 //! The latest regressions, as an Atom feed.
 
+use std::collections::{BTreeMap, HashSet};
+
 use axum::extract::{Query, State};
 use axum::http::{HeaderMap, header};
 use axum::response::IntoResponse;
@@ -7,15 +9,16 @@ use chrono::{DateTime, SecondsFormat};
 use maud::{Markup, PreEscaped, html};
 use samebits_model::Sha256;
 
-use super::pages::{package_path, query_string, site};
+use super::pages::{VARIES_BY_SITE, package_path, query_string, site};
 use super::query::{self, Parameter, Params};
-use super::{App, Reply};
+use super::{App, Problem, Reply};
+use crate::Coordinator;
 use crate::db::{Field, Filter};
 use crate::views::Change;
 
 pub const PATH: &str = "/regressions.atom";
 
-const MOST_ENTRIES: u32 = 200;
+const USUAL_ENTRIES: i64 = 200;
 const PARAMETERS: &[Parameter] = &[
     ("origin", Field::Origin),
     ("suite", Field::Suite),
@@ -40,6 +43,35 @@ fn id(builder: &str, subject: &impl serde::Serialize) -> String {
     )
 }
 
+fn id_of(change: &Change, builder: &str) -> String {
+    let Change {
+        origin,
+        suite,
+        arch,
+        name,
+        version,
+        at_ms,
+        ..
+    } = change;
+    id(builder, &(origin, suite, arch, name, version, at_ms))
+}
+
+/// A feed that is mistyped would stay silent for ever.
+async fn check_subjects(app: &Coordinator, params: &BTreeMap<String, String>) -> Reply<()> {
+    query::refuse_unknown(PARAMETERS, params)?;
+    query::check_words(params)?;
+    if let Some(set) = query::given(params, "set")
+        && !app.db.sets().await?.iter().any(|known| known == set)
+    {
+        return Err(Problem::not_found("set"));
+    }
+    if let Some(address) = query::given(params, "maintainer") {
+        let known = app.db.maintainer(&address.to_ascii_lowercase()).await?;
+        known.ok_or(Problem::not_found("maintainer"))?;
+    }
+    Ok(())
+}
+
 fn entry(change: &Change, builder: &str, site: &str) -> Markup {
     let Change {
         origin,
@@ -52,7 +84,7 @@ fn entry(change: &Change, builder: &str, site: &str) -> Markup {
     } = change;
     html! {
         entry {
-            id { (id(builder, &(origin, suite, arch, name, version, change.at_ms))) }
+            id { (id_of(change, builder)) }
             title { (name) " " (version) " is " (after_status) " in " (origin) " " (suite) " (" (arch) ")" }
             updated { (date(change.at_ms)) }
             link rel="alternate" type="text/html" href={ (site) (package_path(origin, &change.source)) } {}
@@ -67,10 +99,14 @@ pub async fn render(
     request: HeaderMap,
     Query(params): Params,
 ) -> Reply<impl IntoResponse> {
-    query::refuse_unknown(PARAMETERS, &params)?;
+    check_subjects(&app, &params).await?;
     let filter = query::narrow(Filter::default(), PARAMETERS, &params);
-    let regressions = app.db.regressions(&filter, MOST_ENTRIES).await?;
+    let most = query::window(&params, USUAL_ENTRIES)?.limit as u32;
+    let mut regressions = app.db.regressions(&filter, most).await?;
     let builder = app.builder_id();
+    // Several files of one release may regress together.
+    let mut ids = HashSet::new();
+    regressions.retain(|change| ids.insert(id_of(change, &builder)));
     let site = site(&request);
     let feed = html! {
         (PreEscaped(r#"<?xml version="1.0" encoding="utf-8"?>"#))
@@ -88,7 +124,10 @@ pub async fn render(
     let is_forbidden = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
     let xml = feed.into_string().replace(is_forbidden, "\u{fffd}");
     Ok((
-        [(header::CONTENT_TYPE, "application/atom+xml; charset=utf-8")],
+        [
+            (header::CONTENT_TYPE, "application/atom+xml; charset=utf-8"),
+            VARIES_BY_SITE,
+        ],
         xml,
     ))
 }

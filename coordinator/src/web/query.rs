@@ -2,8 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use samebits_model::{Cause, Status, Verdict};
+
 use super::{Problem, Reply};
 use crate::db::{Field, Filter, Window};
+use crate::schedule::JobArch;
 
 const MOST_RECORDS: i64 = 1000;
 
@@ -73,6 +76,15 @@ pub fn check_word<T: std::str::FromStr<Err: std::fmt::Display>>(
         Some(Err(error)) => Err(Problem::bad_request(format!("{name}: {error}"))),
         _ => Ok(()),
     }
+}
+
+/// [`check_word`] for each parameter that selects artifacts by one of a few words.
+pub fn check_words(params: &BTreeMap<String, String>) -> Reply<()> {
+    check_word::<Status>("status", given(params, "status"))?;
+    check_word::<Verdict>("verdict", given(params, "verdict"))?;
+    check_word::<Cause>("cause", given(params, "cause"))?;
+    check_word::<JobArch>("arch", given(params, "arch"))?;
+    check_word::<JobArch>("target", given(params, "target"))
 }
 
 /// Reads `limit` and `after`.

@@ -198,7 +198,7 @@ fn a_binarys_name_leads_to_its_source_with_its_note_its_maintainers_and_its_hist
 #[test]
 fn notes_have_their_page_and_their_list() {
     shows("/notes", &["jq", "Embeds"]);
-    assert_contains(&fleet().run("note list jq"), BUG);
+    assert_contains(&fleet().run("note list libjq1"), BUG);
 }
 
 #[test]

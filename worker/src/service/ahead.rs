@@ -15,8 +15,8 @@ use super::{Rotation, Running};
 
 /// The orders that must stay behind in a queue that other workers share.
 const LEFT_FOR_OTHERS: u32 = 2;
-/// RabbitMQ closes the channel of a worker that keeps a message unsettled for 30 minutes.
-const LONGEST_HOLD: Duration = Duration::from_secs(20 * 60);
+/// Later orders overtake one that is held. RabbitMQ would also close the channel after 30 minutes.
+const LONGEST_HOLD: Duration = Duration::from_secs(5 * 60);
 
 /// Whether a busy worker fetches the inputs of its next job.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

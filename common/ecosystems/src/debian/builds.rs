@@ -62,7 +62,8 @@ pub fn read_binaries(
     for &BinaryIndex { target, ref index } in indexes {
         each_stanza_naming(&index.path, &names, |stanza| {
             let deb = Deb::of(stanza)?;
-            if !deb.is_udeb() {
+            // The few entries that are read for some names would pass for whole sets.
+            if names.is_empty() && !deb.is_udeb() {
                 finder.note(&deb.name, stanza)?;
             }
             let source = stanza.source()?;

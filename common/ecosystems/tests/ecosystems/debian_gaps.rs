@@ -140,3 +140,31 @@ async fn a_binary_in_contrib_finds_its_source_in_main() {
     assert_eq!(listed.builds, EVERY_BUILD);
     assert!(listed.have_sources);
 }
+
+#[tokio::test]
+async fn a_few_names_do_not_pass_for_a_whole_set() {
+    let world = World::on_disk();
+    let mut suite = Suite::new(&world);
+    suite.add_source("hello", "1", "");
+    suite.add_deb("hello_1_amd64.deb", "Essential: yes\n");
+    suite.publish_as("test", &[AMD64, SOURCES]);
+    let origin = origin(
+        "debian",
+        json!({"mirror": world.url("debian"), "keyring": world.keyring()}),
+    );
+    let fetcher = world.fetcher();
+    let session = Session::new(&fetcher, &origin, Duration::ZERO);
+    for (names, has_sets) in [(vec![], true), (vec!["hello".to_owned()], false)] {
+        let selection = Selection {
+            suite: "test".to_owned(),
+            components: vec!["main".to_owned()],
+            targets: vec![Arch::X86_64],
+            names,
+        };
+        let survey = ecosystem("debian")
+            .survey(&session, &selection)
+            .await
+            .unwrap();
+        assert_eq!(survey.sets.contains_key("essential"), has_sets);
+    }
+}

@@ -129,7 +129,19 @@ async fn estimates(State(app): App) -> Reply<Json<Vec<Estimate>>> {
 
 /// Notes on packages
 #[utoipa::path(get, path = "/notes", params(NoteList), responses((status = OK, description = "Done", body = Page<Note>)))]
-async fn notes(State(app): App, Query(params): Params) -> Reply<Json<Page<Note>>> {
+async fn notes(State(app): App, Query(mut params): Params) -> Reply<Json<Page<Note>>> {
+    if let Some(name) = query::given(&params, "source") {
+        let sources = app
+            .sources_called(name, query::given(&params, "origin"))
+            .await?;
+        // A note outlasts its package, so an unknown name is taken as it is.
+        if let Some(first) = sources
+            .first()
+            .filter(|_| sources.iter().all(|source| source.name != name))
+        {
+            params.insert("source".to_owned(), first.name.clone());
+        }
+    }
     let (filter, window) = read_list(Filter::default(), NoteList::PARAMETERS, &params)?;
     let records = app.db.notes(&filter, window).await?;
     let total = app.db.count_notes(&filter).await?;

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use anyhow::Result;
 use samebits_ecosystems::Invocation;
 use samebits_model::text::{join_url, redact_urls};
-use samebits_model::{Limits, Package, Route, Verdict};
+use samebits_model::{Comparison, Limits, Package, Route, Verdict};
 use serde_json::Value;
 
 use super::links::encode_key;
@@ -36,7 +36,12 @@ fn write_file(name: &str, text: &str) -> String {
 }
 
 /// For a match they check its evidence, and for a mismatch they compare the two files. `tree` is the published one.
-pub fn to_verify(artifact: &ArtifactView, published_url: &str, tree: &str) -> Option<String> {
+pub fn to_verify(
+    artifact: &ArtifactView,
+    comparison: &Comparison,
+    published_url: &str,
+    tree: &str,
+) -> Option<String> {
     let file = format!("./{}", artifact.file);
     let mut lines = vec![download(&file, published_url)];
     if artifact.verdict? != Verdict::Different && artifact.bundle.is_some() {
@@ -52,11 +57,16 @@ pub fn to_verify(artifact: &ArtifactView, published_url: &str, tree: &str) -> Op
             &rebuilt,
             &join_url(tree, &encode_key(artifact.binary.as_ref()?)),
         ));
-        lines.push(format!(
-            "samebits compare {} {}",
-            quote(&file),
-            quote(&rebuilt)
-        ));
+        let mut script = Script::default();
+        script.set_comparison(comparison).ok()?;
+        if !comparison.rules.is_empty() {
+            script.flag("package", &artifact.source);
+        }
+        lines.extend(script.preparations);
+        script
+            .flags
+            .extend([quote(&file).into(), quote(&rebuilt).into()]);
+        lines.push(format!("samebits compare {}", script.flags.join(" ")));
     }
     Some(lines.join("\n"))
 }
@@ -141,8 +151,7 @@ impl Script {
         }
     }
 
-    fn set_comparison(&mut self, registered: &RegisteredCampaign) -> Result<()> {
-        let comparison = &registered.campaign.compare;
+    fn set_comparison(&mut self, comparison: &Comparison) -> Result<()> {
         for (is_set, flag) in [
             (comparison.mask_build_id, "--mask-build-id"),
             (comparison.keep_modes, "--keep-modes"),
@@ -177,7 +186,7 @@ pub fn to_rebuild(
     script.flag("target", route.arch);
     script.set_limits(&registered.campaign.limits.for_class(route.class));
     script.set_origin(registered, tree).ok()?;
-    script.set_comparison(registered).ok()?;
+    script.set_comparison(&registered.campaign.compare).ok()?;
     let mut lines = script.preparations;
     lines.push(format!(
         "samebits rebuild {} {}",

@@ -47,6 +47,10 @@ pub fn search_path(query: &Query) -> String {
     format!("/search{}", query_string(query))
 }
 
+/// An answer that holds the [`site`] must not be served from a cache to a client with another.
+pub const VARIES_BY_SITE: (header::HeaderName, &str) =
+    (header::VARY, "X-Forwarded-Host, X-Forwarded-Proto");
+
 /// The coordinator's address as the client knows it, without a final slash.
 pub fn site(request: &HeaderMap) -> String {
     let first = |name: &str| Some(request.get(name)?.to_str().ok()?.split(',').next()?.trim());

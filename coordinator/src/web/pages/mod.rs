@@ -23,7 +23,7 @@ use axum::Router;
 use axum::http::{StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
-pub(super) use links::{package_path, query_string, site};
+pub(super) use links::{VARIES_BY_SITE, package_path, query_string, site};
 use maud::html;
 
 use self::layout::Page;

@@ -7,7 +7,7 @@ use axum::response::{IntoResponse, Redirect, Response};
 use futures::future::join_all;
 use maud::{Markup, html};
 use samebits_model::text::redact;
-use samebits_model::{Cause, Purpose};
+use samebits_model::{Cause, Comparison, Purpose};
 
 use super::layout::Page;
 use super::links::{
@@ -48,10 +48,14 @@ impl Sections<'_> {
         }
     }
 
-    fn card(&self, artifact: &ArtifactView, summary: Markup) -> Markup {
+    fn card(&self, artifact: &ArtifactView, comparison: &Comparison, summary: Markup) -> Markup {
         let why = artifacts::why(artifact);
-        let verify =
-            commands::to_verify(artifact, &redact(&self.dialect.url(artifact)), &self.tree);
+        let verify = commands::to_verify(
+            artifact,
+            comparison,
+            &redact(&self.dialect.url(artifact)),
+            &self.tree,
+        );
         html! {
             div.card {
                 h3 { (artifact.file) " " (artifacts::result(artifact)) }
@@ -69,7 +73,7 @@ impl Sections<'_> {
         }
     }
 
-    async fn cards(&self, artifacts: &[ArtifactView]) -> Markup {
+    async fn cards(&self, artifacts: &[ArtifactView], comparison: &Comparison) -> Markup {
         let mut left = MOST_SUMMARIES;
         let mut summaries = vec![];
         for artifact in artifacts {
@@ -78,7 +82,7 @@ impl Sections<'_> {
             summaries.push(self.summary(diff));
         }
         let summaries = join_all(summaries).await;
-        html! { @for (artifact, summary) in artifacts.iter().zip(summaries) { (self.card(artifact, summary)) } }
+        html! { @for (artifact, summary) in artifacts.iter().zip(summaries) { (self.card(artifact, comparison, summary)) } }
     }
 
     async fn rebuild(&self, job: &JobView) -> anyhow::Result<Markup> {
@@ -96,7 +100,10 @@ impl Sections<'_> {
     }
 
     async fn listed(&self, job: &JobView) -> anyhow::Result<Markup> {
-        let cards = self.cards(&self.app.artifacts_of(job.id).await?).await;
+        let comparison = &self.campaigns.get(&job.campaign)?.campaign.compare;
+        let cards = self
+            .cards(&self.app.artifacts_of(job.id).await?, comparison)
+            .await;
         let rebuild = self.rebuild(job).await?;
         let purpose = self
             .app
@@ -202,7 +209,7 @@ pub async fn show(
     };
     let mut page = Page::new(name, body);
     page.feed = feed;
-    Ok(page.into_response())
+    Ok(([links::VARIES_BY_SITE], page).into_response())
 }
 
 async fn unknown(app: &Coordinator, catalog: &Catalog, origin: &str, name: &str) -> Shown {

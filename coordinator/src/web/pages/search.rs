@@ -3,23 +3,21 @@
 use axum::Extension;
 use axum::extract::{Query, State};
 use maud::{Markup, html};
-use samebits_model::{Cause, Status, Verdict};
+use samebits_model::Status;
 
 use super::layout::{Page, number};
 use super::links::{self, query_string, search_path, with};
 use super::{Shown, artifacts};
 use crate::web::catalog::{Catalog, Order};
-use crate::web::query::{self, ARTIFACT_PARAMETERS, Params, check_word, given};
-use crate::web::{App, Reply};
+use crate::web::query::{self, ARTIFACT_PARAMETERS, Params, given};
+use crate::web::{App, Problem, Reply};
 
 /// The parameters that select artifacts. Any other is left out, and a mistyped word is refused.
 pub fn checked(mut params: links::Query) -> Reply<links::Query> {
     params.retain(|name, value| {
         !value.trim().is_empty() && ARTIFACT_PARAMETERS.iter().any(|(known, _)| known == name)
     });
-    check_word::<Status>("status", given(&params, "status"))?;
-    check_word::<Verdict>("verdict", given(&params, "verdict"))?;
-    check_word::<Cause>("cause", given(&params, "cause"))?;
+    query::check_words(&params)?;
     Ok(params)
 }
 
@@ -61,6 +59,7 @@ pub async fn show(
     Query(params): Params,
 ) -> Shown {
     let window = query::window(&params, 100)?;
+    let unknown = query::refuse_unknown(ARTIFACT_PARAMETERS, &params).err();
     let params = checked(params)?;
     let mut found = catalog
         .page(&app.db, &params, window, Order::BestFirst)
@@ -76,6 +75,7 @@ pub async fn show(
     }
     let body = html! {
         (form(&params))
+        @if let Some(Problem(_, why)) = unknown { p.alert { "Ignored: " (why) } }
         p.quiet { (number(found.total)) " found" }
         (artifacts::list(&app, &found.records, "No package matches.").await?)
         @if let Some(next) = found.next.filter(|_| found.total > window.limit) {
