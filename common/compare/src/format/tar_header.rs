@@ -104,8 +104,9 @@ pub fn time(field: &[u8]) -> Result<i64> {
     i64::try_from(value).map_err(|_| ambiguous("tar: oversized number"))
 }
 
-/// Whether it has a name, a target only if it is a link, octal numbers, and an unsigned checksum that ends within its
-/// field. npm's reader passes over other headers with a warning, and then looks for members in the content.
+/// Whether it has a name, a target only if it is a link, nothing behind its prefix, octal numbers, and an unsigned
+/// checksum that ends within its field. npm's reader passes over other headers with a warning, and then looks for
+/// members in the content.
 pub fn is_plain(header: &[u8; 512]) -> bool {
     let is_octal = |field: &[u8]| {
         let digits = field.iter().skip_while(|&&byte| byte == b' ');
@@ -124,7 +125,8 @@ pub fn is_plain(header: &[u8; 512]) -> bool {
     ];
     fields.into_iter().all(|field| is_octal(&header[field]))
         && header[NAME.start] != 0
-        && (header[LINK.start] == 0 || matches!(header[TYPE_FLAG], b'1' | b'2'))
+        && (header[LINK].iter().all(|&byte| byte == 0) || matches!(header[TYPE_FLAG], b'1' | b'2'))
+        && (&header[MAGIC] != USTAR_MAGIC || text(&header[PREFIX]).is_ok())
         && matches!(header[CHECKSUM.end - 1], 0 | b' ')
         && number(&header[CHECKSUM]).is_ok_and(|stated| stated == checksum(header))
 }

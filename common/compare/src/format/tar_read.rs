@@ -86,7 +86,11 @@ fn read_until(blob: &Blob, scratch: &mut Scratch, stop: Option<u64>) -> Result<A
             );
             let data = window.get(at + 512, size)?;
             let repeated = match flag {
-                b'x' => extensions.records.replace(parse_records(data)?).is_some(),
+                b'x' => {
+                    let records = parse_records(data)?;
+                    archive.has_odd_headers |= !has_plain_path(&records, size);
+                    extensions.records.replace(records).is_some()
+                }
                 b'L' => extensions.name.replace(gnu_long_name(data)?).is_some(),
                 b'K' => extensions.link.replace(gnu_long_name(data)?).is_some(),
                 _ => {
@@ -143,6 +147,15 @@ fn read_until(blob: &Blob, scratch: &mut Scratch, stop: Option<u64>) -> Result<A
         )?;
         at = at.next_multiple_of(512);
     }
+}
+
+/// Whether npm's reader is sure to take the path among `size` bytes of records, and not the member's short name. It
+/// splits them into lines, and decodes whatever piece of them it has, from one block on, as UTF-8.
+fn has_plain_path(records: &Records, size: u64) -> bool {
+    records.get(&b"path"[..]).is_none_or(|path| {
+        let is_decoded_whole = size <= 512 && str::from_utf8(path).is_ok();
+        !path.contains(&b'\n') && (path.is_ascii() || is_decoded_whole)
+    })
 }
 
 fn member(

@@ -101,3 +101,31 @@ fn an_extended_header_that_npm_would_ignore_is_never_equivalent() {
     ));
     assert_never_equivalent(&changed(honest, |header| header[157] = b'a', usual));
 }
+
+#[test]
+fn an_extended_header_with_data_behind_an_empty_field_is_never_equivalent() {
+    let honest = || extended("25 path=package/index.js\n");
+    let link = |header: &mut [u8]| header[158..160].copy_from_slice(b"\na");
+    assert_never_equivalent(&changed(honest(), link, usual));
+    let access_time = |header: &mut [u8]| {
+        header[257..265].copy_from_slice(b"ustar\x0000");
+        header[476] = 0x81;
+    };
+    assert_never_equivalent(&changed(honest(), access_time, usual));
+}
+
+#[test]
+fn a_long_name_that_npm_may_not_read_cannot_hide_another_short_one() {
+    let with_short_names = |ending: &str, len: usize| {
+        let record = format!(" path=package/{}{ending}\n", "a".repeat(len));
+        let record = format!("{}{record}", record.len() + 3);
+        let named = |short: &str| {
+            let header = file("extended", record.as_str()).with_kind(EntryType::XHeader);
+            tar(&[members(), vec![header, file(short, "fixture()")]].concat())
+        };
+        verdict(&named("package/index.js"), &named("package/a"))
+    };
+    assert_eq!(with_short_names("é", 100), Verdict::Equivalent);
+    assert_eq!(with_short_names("\nb", 100), Verdict::Different);
+    assert_eq!(with_short_names("é", 600), Verdict::Different);
+}
