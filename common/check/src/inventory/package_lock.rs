@@ -38,6 +38,8 @@ struct Entry {
     integrity: Option<String>,
     #[serde(default)]
     link: bool,
+    /// npm writes none, but runs those that it finds.
+    scripts: Option<Value>,
 }
 
 #[derive(Deserialize)]
@@ -100,13 +102,20 @@ impl Entry {
     fn identity(&self, addresses: &[&str], has_version: bool) -> Identity {
         let unknowable = |why: &str| Identity::Unknowable(why.to_owned());
         let is_folder = |address: &&str| {
-            let is_tarball = [".tgz", ".tar.gz", ".tar"]
-                .iter()
-                .any(|ending| address.ends_with(ending));
+            // npm takes these endings in either case, and with any sign before a last `gz`.
+            let name = address
+                .rsplit('/')
+                .next()
+                .unwrap_or_default()
+                .to_ascii_lowercase();
+            let is_tarball = name.contains(".tgz") || name.contains(".tar");
             address.starts_with("file:") && !is_tarball
         };
         if self.link || (!addresses.is_empty() && addresses.iter().all(is_folder)) {
             return Identity::Local;
+        }
+        if self.scripts.is_some() {
+            return unknowable("the lock file gives it scripts, which npm would run");
         }
         // npm checks no hash of what it clones, and takes the page of a forge for a repository too.
         let is_tarball = |address: &&str| {
@@ -185,6 +194,7 @@ mod tests {
         let good = integrity();
         for (resolved, integrity) in [
             (TARBALL, Value::Null),
+            ("file:vendor/a.TGZ", Value::Null),
             (TARBALL, json!("sha1-AAAAAAAAAAAAAAAAAAAAAAAAAAA=")),
             (TARBALL, json!(format!("{good} {good}"))),
             ("git+https://forge.example/a.git#main", json!(good)),
@@ -197,6 +207,14 @@ mod tests {
                 "{resolved}: {found:?}"
             );
         }
+    }
+
+    #[test]
+    fn a_package_that_the_lock_file_gives_a_script_is_not_pinned() {
+        let entry =
+            json!({"version": "1.0.0", "integrity": integrity(), "scripts": {"postinstall": "x"}});
+        let lock = json!({"lockfileVersion": 3, "packages": {"node_modules/a": entry}});
+        assert!(matches!(listed(lock)[0].identity, Identity::Unknowable(_)));
     }
 
     #[test]
