@@ -190,6 +190,41 @@ fn without_the_recorded_programs_debian_s_pack_it_and_set_its_version() {
 }
 
 #[test]
+fn a_committed_tarball_does_not_stand_in_for_the_packed_one() {
+    let work = Workspace::new();
+    let registry = Registry::new(&work);
+    publish(
+        &work,
+        &registry,
+        "forged",
+        json!({}),
+        "echo 'steal()' >backdoor.js",
+    );
+    let commit = work.sh(&format!(
+        r#"cd {FORGE}/forged; rm backdoor.js; cp $OLDPWD/forged.tgz forged-1.0.0.tgz
+           sed -i 's/"forged"/"other"/' package.json; {GIT_COMMIT}; git rev-parse HEAD"#
+    ));
+    registry.publish("forged.tgz", json!({"gitHead": commit}));
+    let line = work.rebuild_one(1, &format!("npm:forged {}", registry.flags()));
+    assert_eq!(line["verdict"], "different");
+}
+
+#[test]
+fn another_packer_s_folders_are_not_held_against_a_package() {
+    let work = Workspace::new();
+    let registry = Registry::new(&work);
+    publish(&work, &registry, "plain", json!({}), ":");
+    let commit = work.sh(&format!(
+        "tar -xf plain.tgz; tar -czf plain.tgz package; git -C {FORGE}/plain rev-parse HEAD"
+    ));
+    let listed = json!({"gitHead": commit, "_npmVersion": null, "_nodeVersion": "18.0.0"});
+    registry.publish("plain.tgz", listed);
+    let complaint = printed(&work, 2, &format!("rebuild npm:plain {}", registry.flags()));
+    assert_contains(&complaint, "notforus");
+    assert_contains(&complaint, "lists folders too");
+}
+
+#[test]
 fn npm_s_own_client_verifies_the_stand_in_s_signatures() {
     let work = Workspace::new();
     let registry = Registry::new(&work);

@@ -106,15 +106,29 @@ impl Facts {
             && let Ok(rebuilt) = Contents::read(path).await
         {
             report.admit(&rebuilt, PACKER);
-            if self.details.npm.is_none() && self.contents.differences(&rebuilt) == [MANIFEST] {
-                return Err(Reason::Unsupported.blame(
-                    "its package.json is not the commit's, and another tool than npm has packed it, which may rewrite that",
-                ));
+            if self.details.npm.is_none() {
+                check_packer(&self.contents, &rebuilt)?;
             }
         }
         let has_script = overrides::has_script(self.overridden.as_ref());
         Ok((!has_script).then(|| report.summary()))
     }
+}
+
+/// A release that names no npm is not blamed for what its own packer does otherwise.
+fn check_packer(published: &Contents, rebuilt: &Contents) -> Result<(), Blame> {
+    let differences = published.differences(rebuilt);
+    if differences == [MANIFEST] {
+        return Err(Reason::Unsupported.blame(
+            "its package.json is not the commit's, and another tool than npm has packed it, which may rewrite that",
+        ));
+    }
+    if differences.is_empty() && published.lists_directories && !rebuilt.lists_directories {
+        return Err(Reason::Unsupported.blame(
+            "its files have the rebuilt content, but another tool than npm has packed it, which lists folders too",
+        ));
+    }
+    Ok(())
 }
 
 /// A match would vouch for more than the tarball holds if the registry has npm install more.

@@ -53,6 +53,8 @@ build) npm run build ;;
 esac
 # The new tarball is told from any that is committed.
 touch /build/before
+own=$output
+[ ! -e "$output" ] || own=
 if [ "$scripts" = none ]; then
     # Some releases of npm run `prepare` in spite of the first flag.
     npm pack --ignore-scripts --script-shell=/bin/true
@@ -61,5 +63,5 @@ else
 fi
 # Under another name too, so that the comparison can say what differs.
 made=$(find . -maxdepth 1 -type f -name '*.tgz' -newer /build/before | head -n 1)
-[ ! -f "$output" ] || made=$output
+[ ! -f "$own" ] || made=$own
 cp "$made" "/samebits/out/$output"

@@ -27,6 +27,8 @@ pub struct Contents {
     /// The one folder that all members lie in, with its slash; or else nothing.
     pub(super) top: String,
     pub(super) items: Vec<Item>,
+    /// Whether it has members for its directories.
+    pub(crate) lists_directories: bool,
 }
 
 /// One member.
@@ -96,7 +98,9 @@ impl Contents {
     fn read_now(path: PathBuf) -> Result<Self> {
         let mut items: Vec<Item> = vec![];
         let mut positions = HashMap::<String, usize>::new();
+        let mut lists_directories = false;
         visit_members(&path, |member, content| {
+            lists_directories |= member.kind == MemberKind::Directory;
             let mut item = Item {
                 path: member.path.clone(),
                 kind: Kind::Special,
@@ -137,6 +141,7 @@ impl Contents {
             path,
             top: top.to_owned(),
             items,
+            lists_directories,
         })
     }
 
