@@ -19,8 +19,18 @@ pub struct Feed {
     pub name: String,
     pub repository: String,
     pub commit: String,
-    /// Whether it was cloned with its history.
+    /// Whether it is a `src-git-full`.
     pub is_full: bool,
+}
+
+impl Feed {
+    /// Whether the buildbot's clone had its history, from which LuCI takes each package's version. `defaults` is the
+    /// tree's `feeds.conf.default`, and `script` its `scripts/feeds`, which may clone all of a feed to reach a commit.
+    pub fn had_history(&self, defaults: &str, script: &str) -> bool {
+        let is_pinned = defaults.contains(&format!("^{}", self.commit));
+        let clone = script.lines().find(|line| line.contains("'init_commit'"));
+        self.is_full || (is_pinned && clone.is_some_and(|line| !line.contains("--depth")))
+    }
 }
 
 pub fn revision(text: &str) -> Result<Revision> {
@@ -121,6 +131,16 @@ mod tests {
         ] {
             assert!(feeds(&line).is_err(), "{line}");
         }
+    }
+
+    #[test]
+    fn a_feed_has_its_history_if_the_tree_clones_all_of_it_to_reach_a_commit() {
+        let pinned = format!("src-git luci https://h/luci.git^{}", "a".repeat(40));
+        let feed = &feeds(&pinned).unwrap()[0];
+        let whole = "'init_commit' => \"git clone\"";
+        assert!(feed.had_history(&pinned, whole));
+        assert!(!feed.had_history(&pinned, "'init_commit' => \"git clone --depth 1\""));
+        assert!(!feed.had_history("src-git luci https://h/luci.git;main", whole));
     }
 
     #[test]

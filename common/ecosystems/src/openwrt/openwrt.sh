@@ -9,12 +9,44 @@ target=$3
 revision=$4
 inputs=/samebits/in
 
+# Gives a feed the branches that the buildbot's clone of it has. LuCI puts their name into the images.
+name_branches() {
+    commit=$(git -C "feeds/$1" rev-parse HEAD)
+    if [ -f "feeds/$1/.git/shallow" ] && grep -qsF "^$commit" feeds.conf.default; then
+        git -C "feeds/$1" checkout --quiet "$commit"
+        git -C "feeds/$1" update-ref -d refs/heads/main
+        return
+    fi
+    # A release's commit replaces each feed's branch with a commit.
+    branch=$({ git show HEAD:feeds.conf.default && git show HEAD^:feeds.conf.default; } 2>/dev/null |
+        sed -n "s/^src-git.* $1 .*;//p" | head -n 1)
+    git -C "feeds/$1" update-ref "refs/remotes/origin/${branch:-master}" "$commit"
+}
+
+# Prints the download goals of what the selected packages are built with. package/download leaves those out.
+dependency_goals() {
+    make --silent --file=- <<'END'
+curdir := package
+include .config
+-include tmp/.packagedeps
+selected := $(patsubst %,package/%/compile,$(package-y) $(package-m))
+seen :=
+visit = $(if $(filter $1,$(seen)),,$(eval seen += $1)$(foreach needed,$($1),$(call visit,$(needed))))
+$(foreach goal,$(selected),$(call visit,$(goal)))
+others := $(filter-out $(selected),$(seen:%/host/compile=%/compile))
+.PHONY: all
+all: ; @echo $(sort $(others:%/compile=%/download))
+END
+}
+
 sh $inputs/git/checkout.sh "$tree"
 cd "$tree"
 # Without a remote, the tree would count its revision otherwise.
 [ -f version ] || echo "$revision" >version
 for feed in "$inputs"/feeds/*; do
-    [ ! -d "$feed" ] || sh "$feed/git/checkout.sh" "$tree/feeds/${feed##*/}"
+    [ -d "$feed" ] || continue
+    sh "$feed/git/checkout.sh" "$tree/feeds/${feed##*/}"
+    name_branches "${feed##*/}"
 done
 cat $inputs/feeds.conf >feeds.conf
 ./scripts/feeds update -i
@@ -32,8 +64,9 @@ IFS=$(printf '\t')
 printf '%s\n' "$*" >>/build/calls
 END
     : >/build/calls
-    for part in tools toolchain package target; do
-        make --keep-going "$part/download" || echo "some downloads of $part cannot be listed"
+    others=$(dependency_goals)
+    for part in tools/download toolchain/download package/download target/download $others; do
+        make --keep-going "$part" || echo "some files of $part cannot be listed"
     done
     sort -u /build/calls >/samebits/out/answer
     exit

@@ -121,15 +121,26 @@ async fn sources(subject: &Subject<'_, Settings>, facts: &Facts) -> Result<Sourc
         materials: [facts.materials.clone(), facts.tree.submodules()].concat(),
         notes: facts.tree.notes(),
     };
+    let defaults = facts
+        .tree
+        .text("feeds.conf.default")
+        .await?
+        .unwrap_or_default();
+    let script = facts.tree.text("scripts/feeds").await?.unwrap_or_default();
     let mut list = String::new();
     for feed in &facts.feeds {
         let repository =
             Repository::fetch_guarded(session, &feed.repository, subject.settings.mirror().ok())
                 .await?;
         let checkout = Checkout::of(session, repository, &feed.commit).await?;
-        let (method, depth) = match feed.is_full {
-            true => ("src-git-full", Depth::History),
-            false => ("src-git", Depth::Commit),
+        let method = if feed.is_full {
+            "src-git-full"
+        } else {
+            "src-git"
+        };
+        let depth = match feed.had_history(&defaults, &script) {
+            true => Depth::History,
+            false => Depth::Commit,
         };
         let name = &feed.name;
         list += &format!("{method} {name} {}^{}\n", feed.repository, feed.commit);
