@@ -162,14 +162,15 @@ impl Soak {
         self.postgres.query(&self.fleet.work, sql)
     }
 
+    fn done(&self) -> usize {
+        self.query("SELECT COUNT(*) FROM jobs WHERE state = 'done'")
+            .parse()
+            .unwrap()
+    }
+
     /// Waits until some more jobs are done. Then some attested ones are put first, so that every fault meets the log.
     fn progress(&self) {
-        let done = || -> usize {
-            self.query("SELECT COUNT(*) FROM jobs WHERE state = 'done'")
-                .parse()
-                .unwrap()
-        };
-        let before = done();
+        let before = self.done();
         assert!(
             before < JOBS - 500,
             "the jobs ran out before the faults did"
@@ -180,7 +181,7 @@ impl Soak {
                  FOR UPDATE SKIP LOCKED
              )",
         );
-        wait_until("more jobs are done", || done() >= before + 40);
+        wait_until("more jobs are done", || self.done() >= before + 40);
     }
 
     fn leader(&mut self) -> usize {
@@ -286,6 +287,10 @@ fn nothing_is_lost_counted_twice_or_blamed_on_a_package() {
         ..soak.fleet.crew("quick")
     }
     .start(&soak.fleet);
+    // The rest takes long on a slow machine, and only a standstill is a hang.
+    for count in (1000..=JOBS).step_by(1000) {
+        wait_until("more jobs are done", || soak.done() >= count);
+    }
 
     let fleet = &soak.fleet;
     for run in [1, 2] {
