@@ -93,6 +93,9 @@ impl Drop for Compose<'_> {
     }
 }
 
+/// The tests' own engine leaves the firewall alone, and so cannot route between containers.
+const MACHINE_S_ENGINE: &str = "DOCKER_HOST=unix:///var/run/docker.sock";
+
 /// No registry is needed: Debian's own RabbitMQ stands in for the official image, and mmdebstrap's root for the base.
 #[test]
 fn the_compose_fleet_rebuilds_a_recipe() {
@@ -102,7 +105,8 @@ fn the_compose_fleet_rebuilds_a_recipe() {
     let image = *SAMEBITS;
     work.sh(&format!(
         "cp -r {} deploy; mkdir broker; cp {} broker/Dockerfile
-         DOCKER_BUILDKIT=0 docker build --network host -qt samebits-tests-broker broker",
+         DOCKER_BUILDKIT=0 docker build --network host -qt samebits-tests-broker broker
+         docker save {image} samebits-tests-broker samebits-tests-root | {MACHINE_S_ENGINE} docker load",
         repository("deploy"),
         repository("tests/fixtures/broker.Dockerfile"),
     ));
@@ -111,8 +115,9 @@ fn the_compose_fleet_rebuilds_a_recipe() {
         "deploy/compose/campaigns/campaign.toml",
         "name = 'c'\norigin = { name = 'firmware', ecosystem = 'recipe', recipes = ['/tree/one.toml'] }\n",
     );
-    let variables =
-        format!("export SAMEBITS_IMAGE={image} BROKER_IMAGE=samebits-tests-broker PORT={port}");
+    let variables = format!(
+        "export {MACHINE_S_ENGINE} SAMEBITS_IMAGE={image} BROKER_IMAGE=samebits-tests-broker PORT={port}"
+    );
     work.sh(&format!("{variables}; deploy/compose/init"));
     let compose = Compose {
         work: &work,
@@ -122,7 +127,7 @@ fn the_compose_fleet_rebuilds_a_recipe() {
         ),
     };
     work.sh(&format!(
-        "({0} up --no-start)
+        "export {MACHINE_S_ENGINE}; ({0} up --no-start)
          for file in one.toml one.git published; do docker cp $file $({0} ps -q coordinator):/tree; done
          {0} start",
         compose.command

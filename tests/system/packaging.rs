@@ -31,7 +31,7 @@ fn the_installed_package_rebuilds_a_recipe_and_can_be_purged() {
     work.write("use.sh", INSTALL_USE_AND_PURGE);
     work.sh(&format!(
         "docker run --rm --network host --volume $PWD:$PWD --workdir $PWD \
-             --volume /var/run/docker.sock:/var/run/docker.sock {} sh -eu use.sh {deb} {spec}",
+             --volume ${{DOCKER_HOST#unix://}}:/var/run/docker.sock {} sh -eu use.sh {deb} {spec}",
         *DEBIAN
     ));
     assert_contains(&work.read("results.json"), r#""verdict":"identical""#);
