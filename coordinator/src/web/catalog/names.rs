@@ -30,6 +30,7 @@ pub struct Question {
     pub order: Order,
 }
 
+#[derive(Default)]
 pub struct Found {
     pub ids: Vec<i64>,
     /// Of all pages.
@@ -67,9 +68,9 @@ impl Rank {
 
 struct Entry {
     id: i64,
-    /// Where its name, the space after that, and the NUL after its source are in the text.
+    /// Where its name, the NUL after that, and the NUL after its source are in the text.
     start: u32,
-    space: u32,
+    middle: u32,
     end: u32,
     class: u32,
 }
@@ -105,10 +106,10 @@ impl Names {
     /// Its ID must be above all others.
     pub fn add(&mut self, id: i64, name: &str, source: &str, class: &str) -> Result<()> {
         let start = self.text.len();
-        let space = start + name.len();
+        let middle = start + name.len();
         let end =
-            u32::try_from(space + 1 + source.len()).context("the names take more than 4 GiB")?;
-        for part in [name, " ", source, "\0"] {
+            u32::try_from(middle + 1 + source.len()).context("the names take more than 4 GiB")?;
+        for part in [name, "\0", source, "\0"] {
             self.text
                 .extend(part.bytes().map(|byte| byte.to_ascii_lowercase()));
         }
@@ -116,7 +117,7 @@ impl Names {
         self.entries.push(Entry {
             id,
             start: start as u32,
-            space: space as u32,
+            middle: middle as u32,
             end,
             class,
         });
@@ -148,14 +149,14 @@ impl Names {
             return Rank::by_id(entry.id);
         }
         let start = entry.start as usize;
-        let space = entry.space as usize;
-        let fit = if &self.text[start..space] == part {
+        let middle = entry.middle as usize;
+        let fit = if &self.text[start..middle] == part {
             Fit::WholeName
-        } else if &self.text[space + 1..entry.end as usize] == part {
+        } else if &self.text[middle + 1..entry.end as usize] == part {
             Fit::WholeSource
         } else if at == start {
             Fit::Start
-        } else if at >= space {
+        } else if at >= middle {
             Fit::InSource
         } else if !self.text[at - 1].is_ascii_alphanumeric() || &self.text[start..at] == b"lib" {
             Fit::StartOfWord
@@ -164,7 +165,7 @@ impl Names {
         };
         Rank {
             fit,
-            length: entry.space - entry.start,
+            length: entry.middle - entry.start,
             id: entry.id,
         }
     }
@@ -182,6 +183,10 @@ impl Names {
     }
 
     pub fn find(&self, question: &Question) -> Found {
+        // No name has one, so such a part could only run from one name into the next.
+        if question.part.contains('\0') {
+            return Found::default();
+        }
         let mut wanted = vec![matches!(question.among, Among::Ids(_)); self.classes.len()];
         if let Among::Classes(classes) = &question.among {
             for &number in classes.iter().filter_map(|class| self.classes.get(class)) {
@@ -204,7 +209,7 @@ impl Names {
                 break;
             };
             from = entry.end as usize + 1;
-            if at + question.part.len() >= from || !is_wanted(entry) {
+            if !is_wanted(entry) {
                 continue;
             }
             total += 1;
@@ -313,7 +318,9 @@ mod tests {
     }
 
     #[test]
-    fn no_part_runs_from_one_artifact_into_the_next() {
-        assert_eq!(names().find(&ask("sed\0jq")).total, 0);
+    fn no_part_runs_from_one_name_into_the_next() {
+        for part in ["sed\0jq", "libjq1\0jq", "libjq1 jq"] {
+            assert_eq!(names().find(&ask(part)).total, 0, "{part:?}");
+        }
     }
 }
