@@ -3,11 +3,8 @@
 use anyhow::Result;
 
 use super::row::{Row, readable, writable};
-use super::{Database, Tx, id_list, params, tallies};
+use super::{Database, MOST_IDS, Tx, id_list, params, tallies};
 use crate::schedule::Artifact;
-
-/// Artifacts named in one statement.
-const MOST_IDS: usize = 2000;
 
 readable!(Artifact {
     id,

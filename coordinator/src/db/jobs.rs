@@ -4,13 +4,11 @@ use anyhow::Result;
 use samebits_model::{Purpose, Route};
 
 use super::row::{AnyRow, FromRow, Row, cell, readable, row};
-use super::{Database, Field, Filter, Subset, Tx, Value, id_list, params, tallies};
+use super::{Database, Field, Filter, MOST_IDS, Subset, Tx, Value, id_list, params, tallies};
 use crate::schedule::{Job, Member, Need, State};
 
 /// The states in which a job's work is still to be done.
 pub(super) const OPEN: &str = "('waiting', 'queued', 'running')";
-/// Jobs named in one statement.
-const MOST_IDS: usize = 2000;
 
 row!(Job {
     id,

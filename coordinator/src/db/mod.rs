@@ -72,6 +72,8 @@ pub(crate) use withdrawals::WithdrawalRow;
 
 /// Connections for the leader's loops to read through.
 const READERS: usize = 6;
+/// Rows that one statement names by their IDs.
+const MOST_IDS: usize = 2000;
 
 /// A connection pool to the coordinators' database.
 #[derive(Clone)]
