@@ -98,6 +98,34 @@ fn a_package_matches_in_koji_s_root_though_its_build_dependency_has_moved_on() {
 }
 
 #[test]
+fn a_package_of_another_root_is_not_for_us_and_its_sibling_is_verified() {
+    let work = Workspace::new();
+    let fedora = Fedora::publish(&work);
+    let lines = work.rebuild(2, &format!("fedora:42/split {}", fedora.flags()));
+    let [boot, common] = &lines[..] else {
+        panic!("{lines:?}");
+    };
+    assert_eq!(boot["status"], "notforus");
+    assert_contains(&boot.to_string(), "Koji took it from a root for s390x");
+    assert_eq!(common["verdict"], "equivalent");
+}
+
+#[test]
+fn in_a_root_whose_scriptlet_failed_only_a_match_counts() {
+    let work = Workspace::new();
+    let fedora = Fedora::publish(&work);
+    work.sh("echo prober-1-1.fc42.x86_64.rpm >>koji/roots/2");
+    let common = &work.rebuild(2, &format!("fedora:42/split {}", fedora.flags()))[1];
+    assert_eq!(common["verdict"], "equivalent");
+    let forged = work.rebuild_one(2, &format!("fedora:42/forged {}", fedora.flags()));
+    assert_eq!(forged["status"], "notforus");
+    assert_contains(
+        &forged.to_string(),
+        "%post(prober-1-1.fc42.x86_64) scriptlet failed",
+    );
+}
+
+#[test]
 fn what_a_mirror_or_koji_has_altered_or_lost_is_never_built_on() {
     let work = Workspace::new();
     let fedora = Fedora::publish(&work);
@@ -177,7 +205,7 @@ fn a_campaign_verifies_the_honest_package_and_catches_the_other() {
         "name = 'fedora'\necosystem = 'fedora'\nmirror = '{url}/mirror'\nkeyring = 'archive.gpg'
          koji_hub = '{hub}'\nkoji_files = '{url}/koji'"
     );
-    let head = "suites = ['42']\nexclude = ['tool']";
+    let head = "suites = ['42']\nexclude = ['tool', 'split']";
     let verdicts = campaign_verdicts(&fleet, head, &origin, &["hello", "forged"]);
     assert_eq!(verdicts, ["equivalent", "different"]);
 }

@@ -69,6 +69,23 @@ fn images_match_but_for_a_signature_and_are_published_under_their_own_triple() {
 }
 
 #[test]
+fn an_image_that_the_tree_made_without_a_missing_download_is_not_blamed() {
+    let work = Workspace::new();
+    let flags = flags(&work, &publish(&work));
+    work.sh("rm sources/firmware-1.txt");
+    let lines = work.rebuild(2, &format!("openwrt:1.0/toy/buildbot {flags}"));
+    let [kernel, sysupgrade] = &lines[..] else {
+        panic!("{lines:?}");
+    };
+    assert_eq!(kernel["verdict"], "identical");
+    assert_eq!(sysupgrade["status"], "notfound");
+    assert_contains(
+        &sysupgrade.to_string(),
+        "the tree went on without firmware-1.txt",
+    );
+}
+
+#[test]
 fn a_list_or_a_download_that_was_altered_is_never_built_on() {
     let work = Workspace::new();
     let flags = flags(&work, &publish(&work));

@@ -156,19 +156,20 @@ impl ContainerRebuilder {
         let package = ecosystem
             .open(&session, &assignment.package, assignment.arch, site)
             .await?;
-        let bench = Bench {
-            site,
-            package: &*package,
-            profile: ecosystem.profile(),
-        };
+        let bench = Bench::new(site, &*package, ecosystem.profile());
         for (file, cause) in package.withheld() {
             site.log
                 .note(format_args!("{file} is not compared: {cause}"))?;
+        }
+        for (file, failure) in package.out_of_reach() {
+            site.log
+                .note(format_args!("{file} is not compared: {failure}"))?;
         }
         let mut narrowed = assignment.clone();
         narrowed.package = package.comparable().clone();
         let mut findings = search(&narrowed, self.settings.max_trials, &bench).await;
         findings.withheld = package.withheld().clone();
+        findings.excused = bench.into_excused();
         if assignment.diagnose {
             Box::pin(diagnose(site, &session, &*package, &mut findings)).await;
         }

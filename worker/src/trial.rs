@@ -3,13 +3,15 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Mutex, PoisonError};
 
 use async_trait::async_trait;
 use samebits_compare::{Options, Profile};
 use samebits_ecosystems::{Probe, Search};
 use samebits_model::{
-    Assignment, Blame, Blueprint, BuildRecord, Built, Candidate, Cause, Environment, Material,
-    Package, Plan, Reason, Sha256, Step, Trial, Verdict, excuse, pinned_digest,
+    Artifact, ArtifactReport, Assignment, Blame, Blueprint, BuildRecord, Built, Candidate, Cause,
+    Environment, Failure, Material, Package, Plan, Reason, Sha256, Step, Trial, Verdict,
+    done_without, excuse, pinned_digest,
 };
 
 use crate::images::Prepared;
@@ -73,9 +75,10 @@ impl Probe for Site<'_> {
 
 /// Tries the candidates of a package whose published files are at hand.
 pub struct Bench<'a> {
-    pub site: &'a Site<'a>,
-    pub package: &'a dyn Search,
-    pub profile: Profile,
+    site: &'a Site<'a>,
+    package: &'a dyn Search,
+    profile: Profile,
+    excused: Mutex<BTreeMap<String, Failure>>,
 }
 
 #[async_trait]
@@ -108,7 +111,42 @@ impl Trials for Bench<'_> {
     }
 }
 
-impl Bench<'_> {
+impl<'a> Bench<'a> {
+    pub fn new(site: &'a Site<'a>, package: &'a dyn Search, profile: Profile) -> Self {
+        Self {
+            site,
+            package,
+            profile,
+            excused: Mutex::new(package.out_of_reach()),
+        }
+    }
+
+    /// The files that are out of reach, and those that a build which lacked something did not match.
+    pub fn into_excused(self) -> BTreeMap<String, Failure> {
+        self.excused
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Takes the mismatches out of the comparisons of a build that had to do without something.
+    fn keep_only_matches(
+        &self,
+        reports: &mut Vec<ArtifactReport>,
+        lack: &Failure,
+    ) -> anyhow::Result<()> {
+        reports.retain(|report| report.verdict != Verdict::Different);
+        for Artifact { file, .. } in &self.package.comparable().artifacts {
+            if !reports.iter().any(|report| report.file == *file) {
+                self.site
+                    .log
+                    .note(format_args!("{file} gets no verdict: {lack}"))?;
+                let mut excused = self.excused.lock().unwrap_or_else(PoisonError::into_inner);
+                excused.insert(file.clone(), lack.clone());
+            }
+        }
+        Ok(())
+    }
+
     async fn build_and_compare(&self, number: u32, candidate: &Candidate) -> Result<Built, Blame> {
         let Site {
             rebuilder,
@@ -136,6 +174,7 @@ impl Bench<'_> {
         self.site.enter(Stage::Building);
         let ended = workshop.execute(&prepared, &machine, &plan.build).await;
         let finished = ended.map_err(|blame| excuse(blame, &log.tail(), &restrictions))?;
+        let lack = done_without(&log.tail(), &restrictions);
         let directory = rebuilder.fetcher.cache.temp_dir()?;
         let outputs = finished.collect(directory.path()).await?;
         let record = self.record(plan, prepared, finished)?;
@@ -170,6 +209,9 @@ impl Bench<'_> {
                 report.causes.push(Cause::NoBuildinfo);
             }
             artifacts.push(report);
+        }
+        if let Some(lack) = lack {
+            self.keep_only_matches(&mut artifacts, &lack)?;
         }
         let mut built = Built::new(record, artifacts);
         built.annex.overridden = overridden;

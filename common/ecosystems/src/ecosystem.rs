@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use async_trait::async_trait;
-use samebits_model::{Arch, Blame, Blueprint, Candidate, Package, SourceCheck, Trial};
+use samebits_model::{Arch, Blame, Blueprint, Candidate, Failure, Package, SourceCheck, Trial};
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::files::each_published;
@@ -30,8 +30,8 @@ pub struct Subject<'a, S> {
     pub package: &'a Package,
     /// The architecture to build on.
     pub arch: Arch,
-    /// The published files that could be had, in the package's order; there is at least one. Their metadata may choose
-    /// among versions and settings, but their bytes never reach a build.
+    /// The published files that could be had and are [in reach](Ecosystem::out_of_reach), in the package's order; there
+    /// is at least one. Their metadata may choose among versions and settings, but their bytes never reach a build.
     pub published: &'a [PathBuf],
     /// Runs steps in a sandbox.
     pub probe: &'a dyn Probe,
@@ -172,6 +172,12 @@ pub trait Ecosystem: Send + Sync + 'static {
 
     /// Reads what was published about the package's build.
     async fn inspect(&self, subject: &Subject<'_, Self::Settings>) -> Result<Self::Facts, Blame>;
+
+    /// The published files that another build than the one to be repeated has made, by their names. They are not
+    /// compared, and at least one file must be left. By default there are none.
+    fn out_of_reach(&self, _facts: &Self::Facts) -> BTreeMap<String, Failure> {
+        BTreeMap::new()
+    }
 
     /// The ways to try, the best first. It does no I/O. By default there is one: the published source.
     fn candidates(&self, _settings: &Self::Settings, _facts: &Self::Facts) -> Vec<Candidate> {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use async_trait::async_trait;
 use samebits_model::{
-    Arch, Blame, Blueprint, Candidate, OriginConfig, Package, SourceCheck, Trial,
+    Arch, Blame, Blueprint, Candidate, Failure, OriginConfig, Package, SourceCheck, Trial,
 };
 
 use crate::settings::{Values, typed, values_of};
@@ -112,6 +112,17 @@ impl Files {
         }
         Ok(files)
     }
+
+    fn leave_out(&mut self, others: &BTreeMap<String, Failure>) {
+        let artifacts = std::mem::take(&mut self.comparable.artifacts);
+        let paths = std::mem::take(&mut self.paths);
+        for (artifact, path) in artifacts.into_iter().zip(paths) {
+            if !others.contains_key(&artifact.file) {
+                self.comparable.artifacts.push(artifact);
+                self.paths.push(path);
+            }
+        }
+    }
 }
 
 impl Fetched<'_> {
@@ -204,9 +215,13 @@ impl<E: Ecosystem> Erased for Typed<E> {
         self.0.fetch_published(session, &settings, package).await
     }
 
-    async fn inspect<'a>(&'a self, fetched: Fetched<'a>) -> Result<Box<dyn Search + 'a>, Blame> {
+    async fn inspect<'a>(
+        &'a self,
+        mut fetched: Fetched<'a>,
+    ) -> Result<Box<dyn Search + 'a>, Blame> {
         let settings = typed(fetched.session.origin)?;
         let facts = self.0.inspect(&fetched.subject(&settings)).await?;
+        fetched.files.leave_out(&self.0.out_of_reach(&facts));
         Ok(Box::new(Inspected {
             ecosystem: &self.0,
             fetched,
@@ -251,6 +266,10 @@ impl<E: Ecosystem> Search for Inspected<'_, E> {
 
     fn withheld(&self) -> &BTreeMap<String, String> {
         &self.fetched.files.withheld
+    }
+
+    fn out_of_reach(&self) -> BTreeMap<String, Failure> {
+        self.ecosystem.out_of_reach(&self.facts)
     }
 
     fn candidates(&self) -> Vec<Candidate> {

@@ -3,7 +3,9 @@
 use std::{collections::BTreeMap, path::PathBuf};
 
 use async_trait::async_trait;
-use samebits_model::{Blame, Blueprint, Candidate, Environment, Package, SourceCheck, Step, Trial};
+use samebits_model::{
+    Blame, Blueprint, Candidate, Environment, Failure, Package, SourceCheck, Step, Trial,
+};
 
 /// A sandbox in which an ecosystem can learn something.
 #[async_trait]
@@ -27,14 +29,19 @@ pub trait Probe: Send + Sync {
 /// One package whose published files were downloaded and inspected.
 #[async_trait]
 pub trait Search: Send + Sync {
-    /// The package, less the artifacts whose published files could not be had.
+    /// The package, less the artifacts whose published files could not be had or are out of reach.
     fn comparable(&self) -> &Package;
 
     /// The published files of [`Self::comparable`], in its order.
     fn published(&self) -> &[PathBuf];
 
-    /// Why each of the other files could not be had, by its name.
+    /// The files that could not be had, each with the cause.
     fn withheld(&self) -> &BTreeMap<String, String>;
+
+    /// The files that another build has made, each with what it counts as.
+    fn out_of_reach(&self) -> BTreeMap<String, Failure> {
+        BTreeMap::new()
+    }
 
     /// The ways to try, the best first.
     fn candidates(&self) -> Vec<Candidate>;

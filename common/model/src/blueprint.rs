@@ -1,6 +1,6 @@
 //! A plan, with the machine that its build finds itself on.
 
-use crate::{Blame, Override, Plan, Reason};
+use crate::{Blame, Failure, Override, Plan, Reason};
 
 /// Who runs a build, and on which host. Packages record both, so they should be those of the published build.
 #[derive(Clone, Debug, PartialEq)]
@@ -78,6 +78,8 @@ pub struct Restriction {
     pub signs: &'static [&'static str],
     /// What such a failure counts as.
     pub reason: Reason,
+    /// Whether a build may go on without it, and then make other files than the published build did.
+    pub is_survivable: bool,
 }
 
 impl Restriction {
@@ -87,6 +89,7 @@ impl Restriction {
             needs,
             signs,
             reason: Reason::Unsupported,
+            is_survivable: false,
         }
     }
 
@@ -96,7 +99,25 @@ impl Restriction {
             needs,
             signs,
             reason: Reason::MissingSource,
+            is_survivable: false,
         }
+    }
+
+    /// This restriction, for a build that may go on in spite of it. Its script prints a sign at its end.
+    pub const fn survivable(self) -> Self {
+        Self {
+            is_survivable: true,
+            ..self
+        }
+    }
+
+    fn met_in(&self, output: &str) -> Option<Failure> {
+        let is_sign = |line: &&str| self.signs.iter().any(|sign| line.contains(sign));
+        let line = output.lines().rev().find(is_sign)?;
+        Some(Failure {
+            reason: self.reason,
+            detail: format!("the build needs {}: {:.200}", self.needs, line.trim()),
+        })
     }
 }
 
@@ -137,21 +158,22 @@ pub fn excuse(blame: Blame, output: &str, restrictions: &[Restriction]) -> Blame
     if blame.reason() != Some(Reason::BuildError) {
         return blame;
     }
-    for Restriction {
-        needs,
-        signs,
-        reason,
-    } in restrictions
-    {
-        if let Some(line) = output
-            .lines()
-            .rev()
-            .find(|line| signs.iter().any(|sign| line.contains(sign)))
-        {
-            return reason.blame(format!("the build needs {needs}: {:.200}", line.trim()));
-        }
+    let met = restrictions.iter().find_map(|one| one.met_in(output));
+    met.map_or(blame, Blame::Package)
+}
+
+/// What a build that succeeded with `output` had to do without. Only its matches then say anything about the package.
+pub fn done_without(output: &str, restrictions: &[Restriction]) -> Option<Failure> {
+    let mut survivable = restrictions.iter().filter(|one| one.is_survivable);
+    survivable.find_map(|one| one.met_in(output))
+}
+
+impl Blame {
+    /// [`excuse`] for a step of which only the last line is known, which this blame quotes.
+    pub fn excused_by(self, restrictions: &[Restriction]) -> Self {
+        let output = self.detail();
+        excuse(self, &output, restrictions)
     }
-    blame
 }
 
 #[cfg(test)]
@@ -178,6 +200,16 @@ mod tests {
         let changed = [Restriction::of_source("its sources", &["bad hash"])];
         let blame = excuse(Reason::BuildError.blame("x"), "bad hash", &changed);
         assert_eq!(blame.reason(), Some(Reason::MissingSource));
+    }
+
+    #[test]
+    fn only_a_survivable_restriction_bears_on_a_build_that_succeeded() {
+        let output = "curl: Could not resolve host: a\n";
+        assert_eq!(done_without(output, OFFLINE), None);
+        let survivable = [OFFLINE[0].clone().survivable()];
+        let lack = done_without(output, &survivable).unwrap();
+        assert_eq!(lack.reason, Reason::Unsupported);
+        assert_eq!(done_without("done\n", &survivable), None);
     }
 
     #[test]

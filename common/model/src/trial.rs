@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Annex, ArtifactReport, Blame, BuildRecord, Candidate, Package, Reason, Verdict, now_ms,
+    Annex, ArtifactReport, Blame, BuildRecord, Candidate, Failure, Package, Reason, Verdict, now_ms,
 };
 
 #[cfg(test)]
@@ -109,6 +109,9 @@ pub struct Findings {
     /// The published files that could not be had, each with the cause. No trial has compared them.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub withheld: BTreeMap<String, String>,
+    /// The files that the builds could not stand for, through no fault of the package. A verdict on one goes first.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub excused: BTreeMap<String, Failure>,
 }
 
 /// The trial whose verdict counts for one file.

@@ -10,7 +10,7 @@ pub struct AttemptResult<'a> {
     pub report: &'a AttemptReport,
     /// The ID of its worker's key.
     pub key: &'a str,
-    /// For the files that have no verdict.
+    /// For the files that have neither a verdict nor an excuse.
     pub failure: Failure,
     pub verdicts_stand: bool,
     pub policy: &'a Policy,
@@ -96,6 +96,7 @@ impl<'a> AttemptResult<'a> {
         let file = artifact.file.clone();
         let best = findings.best(&file).filter(|_| self.verdicts_stand);
         let withheld = findings.withheld.get(&file).filter(|_| self.verdicts_stand);
+        let failure = self.failure_of(&file);
         tally.counted.extend(best);
         match (best, withheld) {
             (Some(best), _) if best.report.verdict != Verdict::Different => {
@@ -111,17 +112,17 @@ impl<'a> AttemptResult<'a> {
                 tally.has_withheld = true;
                 return false;
             }
-            (None, None) if self.could_not_try() => {
+            (None, None) if could_not_try(&failure) => {
                 if artifact.verdict.is_some() {
                     tally
                         .notes
-                        .push(format!("{file} keeps its verdict: {}", self.failure));
+                        .push(format!("{file} keeps its verdict: {failure}"));
                 } else {
-                    artifact.take_failure(number, &self.failure);
+                    artifact.take_failure(number, &failure);
                 }
                 return false;
             }
-            (None, None) => artifact.take_failure(number, &self.failure),
+            (None, None) => artifact.take_failure(number, &failure),
         }
         if let Some(earlier) = earlier {
             tally.notes.push(format!(
@@ -173,12 +174,15 @@ impl<'a> AttemptResult<'a> {
         false
     }
 
-    /// Nothing was built, so nothing was learnt about the published bytes.
-    fn could_not_try(&self) -> bool {
-        matches!(
-            self.failure.reason,
-            Reason::MissingSource | Reason::MissingDependency | Reason::Unsupported
-        )
+    /// What a file without a verdict counts as.
+    fn failure_of(&self, file: &str) -> Failure {
+        match self.report.findings.excused.get(file) {
+            Some(excuse) => Failure {
+                reason: excuse.reason,
+                detail: redact_urls(&excuse.detail),
+            },
+            None => self.failure.clone(),
+        }
     }
 
     /// Whether a source, a dependency or a record of the build may have arrived by the next run.
@@ -186,12 +190,28 @@ impl<'a> AttemptResult<'a> {
         let lacked_record = |best: &BestTrial| {
             best.record.suite_fallback && best.report.verdict != Verdict::Identical
         };
+        let may_arrive = |failure: &Failure| {
+            matches!(
+                failure.reason,
+                Reason::MissingDependency | Reason::MissingSource
+            )
+        };
+        if may_arrive(&self.failure) || self.report.findings.excused.values().any(may_arrive) {
+            return true;
+        }
         match self.failure.reason {
-            Reason::MissingDependency | Reason::MissingSource => true,
             Reason::BuildError => self.policy.expects_late_records,
             _ => self.policy.expects_late_records && counted.iter().any(lacked_record),
         }
     }
+}
+
+/// Nothing was learnt about the published bytes.
+fn could_not_try(failure: &Failure) -> bool {
+    matches!(
+        failure.reason,
+        Reason::MissingSource | Reason::MissingDependency | Reason::Unsupported
+    )
 }
 
 /// `None` if the first candidate is enough, which any worker can repeat.

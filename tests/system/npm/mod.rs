@@ -190,6 +190,25 @@ fn without_the_recorded_programs_debian_s_pack_it_and_set_its_version() {
 }
 
 #[test]
+fn a_package_that_is_published_from_a_built_folder_is_packed_there() {
+    let work = Workspace::new();
+    let registry = Registry::new(&work);
+    let build =
+        "mkdir dist; cp index.js dist/main.js; grep -v private package.json >dist/package.json";
+    let fields = json!({"private": true, "scripts": {"build": build}});
+    publish(
+        &work,
+        &registry,
+        "built",
+        fields,
+        "npm run build >&2; top=$OLDPWD; cd dist; OLDPWD=$top",
+    );
+    let line = work.rebuild_one(0, &format!("npm:built {}", registry.flags()));
+    assert_eq!(line["verdict"], "identical");
+    assert_eq!(line["source_check"]["passed"], true);
+}
+
+#[test]
 fn a_committed_tarball_does_not_stand_in_for_the_packed_one() {
     let work = Workspace::new();
     let registry = Registry::new(&work);

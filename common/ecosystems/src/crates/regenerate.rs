@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use samebits_model::{Blame, Reason, excuse};
+use samebits_model::{Blame, Reason};
 
 use super::candidates::{self, Choices, Ending};
 use super::index::Index;
@@ -101,7 +101,7 @@ async fn try_cargos(
 async fn pack(packer: &Packer, means: &Means<'_>, choices: &Choices) -> Result<Contents, Blame> {
     let Packing { root, step } = packer.packing(means, choices, OUTPUT).await?;
     let outputs = means.probe.produce(&root.environment, &step).await;
-    let outputs = outputs.map_err(|blame| excuse(blame.clone(), &blame.detail(), &RESTRICTIONS))?;
+    let outputs = outputs.map_err(|blame| blame.excused_by(&RESTRICTIONS))?;
     let made = outputs
         .get(OUTPUT)
         .ok_or_else(|| Reason::MissingOutput.blame("cargo made no crate"))?;

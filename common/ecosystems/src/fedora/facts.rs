@@ -1,11 +1,14 @@
 //! What a published package and Koji say about its build.
 
+use std::collections::BTreeMap;
+
 use samebits_compare::rpm::Rpm;
-use samebits_model::{Arch, Blame, Reason};
+use samebits_model::{Arch, Blame, Failure, Reason};
 use tokio::sync::OnceCell;
 
 use super::NOARCH;
 use super::koji::{Koji, Stored};
+use super::maker::Maker;
 use super::recorded::{Recorded, source_date};
 use super::settings::Settings;
 use crate::Subject;
@@ -19,6 +22,8 @@ pub struct Facts {
     pub source_date: u64,
     /// The packages of Koji's build root.
     pub installed: Vec<Stored>,
+    /// The published files that another of Koji's roots has made.
+    pub of_other_roots: BTreeMap<String, Failure>,
     pub notes: Vec<String>,
     /// The root, once the first candidate was planned.
     pub root: OnceCell<BuildRoot>,
@@ -26,36 +31,19 @@ pub struct Facts {
 
 impl Facts {
     pub async fn inspect(subject: &Subject<'_, Settings>) -> Result<Self, Blame> {
-        let published = Rpm::open(&subject.published[0])?;
-        let recorded = Recorded::of(published.header());
-        let recorded = recorded.map_err(|error| {
-            Reason::Unsupported.blame(format!("the package cannot be rebuilt: {error:#}"))
-        })?;
-        let Recorded {
-            nevra,
-            source,
-            target,
-            ..
-        } = &recorded;
         let koji = Koji::new(subject.session, subject.settings)?;
-        let record = koji.rpm(nevra).await?;
-        let Some((record, root)) = record.and_then(|one| one.buildroot_id.map(|root| (one, root)))
-        else {
-            return Err(
-                Reason::MissingSource.blame(format!("Koji has no record of the build of {nevra}"))
-            );
-        };
-        check_architecture(&koji.root_architecture(root).await?, subject.arch)?;
+        let Maker {
+            root,
+            recorded,
+            of_other_roots,
+            notes,
+        } = Maker::find(&koji, subject).await?;
+        let Recorded { source, target, .. } = &recorded;
+        check_architecture(&root.arch, subject.arch)?;
         if target != NOARCH && target != subject.arch.as_str() {
             return Err(
                 Reason::Unsupported.blame(format!("it was built for the platform {target}"))
             );
-        }
-        let mut notes = vec![];
-        if record.md5 != hex::encode(published.content_md5()?) {
-            notes.push(format!(
-                "the published {nevra} is not the one that Koji built"
-            ));
         }
 
         let located = koji.locate(Vec::from_iter(koji.rpm(source).await?)).await?;
@@ -65,7 +53,7 @@ impl Facts {
         }
         let download = download
             .ok_or_else(|| Reason::MissingSource.blame(format!("Koji lacks {}", source.file())))?;
-        let installed = koji.root_packages(root).await?;
+        let installed = koji.root_packages(root.id).await?;
         check_root(&installed, subject)?;
         Ok(Self {
             source_date: source_date(Rpm::open(&download.input.path)?.header())
@@ -73,6 +61,7 @@ impl Facts {
             source: download,
             recorded,
             installed,
+            of_other_roots,
             notes,
             root: OnceCell::new(),
         })

@@ -7,7 +7,14 @@ mkdir -p $root/dev
 # Scriptlets write here, and the sandbox lets nobody make a device.
 : >$root/dev/null
 rpm --root $root --initdb
-rpm --root $root --install --nodeps --nosignature --ignoresize --define '_pkgverify_level digest' /samebits/in/*.rpm
+# Newer releases of rpm fail if any scriptlet has, which Koji's installer only warns of. The list below decides.
+rpm --root $root --install --nodeps --nosignature --ignoresize --define '_pkgverify_level digest' /samebits/in/*.rpm \
+    >/build/messages 2>&1 || echo "rpm ended with status $?" >>/build/messages
+cat /build/messages
+# The scriptlets had no /proc. rpmbuild.sh reports one that failed.
+if trouble=$(grep -m 1 -E 'scriptlet failed|lua script failed|^rpm ended with status' /build/messages); then
+    echo "$trouble" >$root/.failed-scriptlet
+fi
 installed=$(rpm --root $root --query --all --queryformat '%{NAME}-%{VERSION}-%{RELEASE}.%{ARCH}.rpm\n' | sort)
 if [ "$installed" != "$(cd /samebits/in && printf '%s\n' *.rpm | sort)" ]; then
     echo "$installed"

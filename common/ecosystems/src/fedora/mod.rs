@@ -4,6 +4,7 @@ mod build_root;
 mod facts;
 mod koji;
 mod list;
+mod maker;
 mod nevra;
 mod plan;
 mod recorded;
@@ -20,7 +21,7 @@ use anyhow::Context;
 use async_trait::async_trait;
 use samebits_compare::Profile;
 use samebits_model::{
-    Arch, Artifact, Blame, Blueprint, Candidate, Package, Reason, SourceCheck, Trial,
+    Arch, Artifact, Blame, Blueprint, Candidate, Failure, Package, Reason, SourceCheck, Trial,
 };
 
 use self::facts::Facts;
@@ -131,6 +132,10 @@ impl Ecosystem for Fedora {
 
     async fn inspect(&self, subject: &Subject<'_, Settings>) -> Result<Facts, Blame> {
         Facts::inspect(subject).await
+    }
+
+    fn out_of_reach(&self, facts: &Facts) -> BTreeMap<String, Failure> {
+        facts.of_other_roots.clone()
     }
 
     fn candidates(&self, settings: &Settings, _facts: &Facts) -> Vec<Candidate> {

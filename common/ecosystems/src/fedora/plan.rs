@@ -14,10 +14,17 @@ const HOME: &str = "/builddir";
 const HOSTNAME: &str = "mock";
 
 /// Koji's builds have no network either, but they have mock's group, and more of a machine.
-const RESTRICTIONS: [Restriction; 1] = [Restriction::new(
-    "privileges that the sandbox lacks",
-    &["Operation not permitted", "No permissions to create"],
-)];
+const RESTRICTIONS: [Restriction; 2] = [
+    Restriction::new(
+        "privileges that the sandbox lacks",
+        &["Operation not permitted", "No permissions to create"],
+    ),
+    Restriction::new(
+        "a root whose scriptlets have all worked",
+        &["in the build root: "],
+    )
+    .survivable(),
+];
 
 pub fn first_candidate(settings: &Settings) -> Candidate {
     match settings.replay_environment {

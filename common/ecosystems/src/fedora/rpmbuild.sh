@@ -9,6 +9,7 @@ stage=$3
 check=$4
 shift 4
 export HOME="$home"
+[ ! -f /.failed-scriptlet ] || trap 'echo "in the build root: $(cat /.failed-scriptlet)"' EXIT
 
 # As in mock, a spec file may define a macro anew.
 {

@@ -21,6 +21,8 @@ named_enum! {
         Publish = "publish",
         /// `build`, and then those of `npm pack`.
         Build = "build",
+        /// `build`; then the folder in which it has made a manifest of the same name is packed.
+        Folder = "folder",
     }
 }
 

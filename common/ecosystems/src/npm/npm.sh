@@ -1,7 +1,7 @@
 #!/bin/sh
 # Packs an npm package from the input checkout, offline.
-# Arguments: the scripts to run (none, pack, publish or build), the package's folder, the output's name, the lock file
-# to install or nothing, and the version to set or nothing.
+# Arguments: the scripts to run (none, pack, publish, build or folder), the package's folder, the output's name, the
+# lock file to install or nothing, and the version to set or nothing.
 set -eu
 umask "${SAMEBITS_UMASK:-022}"
 scripts=$1
@@ -12,6 +12,36 @@ version=$5
 inputs=/samebits/in
 source=${SAMEBITS_PATH:-/build/source}
 tools=/build/tools
+
+set_version() {
+    [ -n "$version" ] || return 0
+    npm version "$version" --no-git-tag-version --ignore-scripts --allow-same-version --no-workspaces-update
+}
+
+manifests() {
+    find . -name node_modules -prune -o -type f -name package.json -print | sort
+}
+
+name_in() {
+    node --print 'require(process.argv[1]).name' "$1" 2>/dev/null
+}
+
+# Builds, and enters the first folder that thereby got a manifest with the package's name.
+enter_built_folder() {
+    manifests >/build/committed
+    npm run build
+    manifests | comm -13 /build/committed - >/build/made
+    name=$(name_in ./package.json)
+    while read -r manifest; do
+        if [ "$(name_in "$manifest")" = "$name" ]; then
+            cd "$(dirname "$manifest")"
+            set_version
+            return
+        fi
+    done </build/made
+    echo 'the build made no folder to pack' >&2
+    exit 1
+}
 
 mkdir -p $tools/bin $tools/node $tools/npm
 if [ -f $inputs/node.tar.gz ]; then
@@ -39,9 +69,7 @@ if [ -n "$lock" ] && ! (cd "$source/$(dirname "$lock")" && npm ci --ignore-scrip
     exit 1
 fi
 cd "$source/$directory"
-if [ -n "$version" ]; then
-    npm version "$version" --no-git-tag-version --ignore-scripts --allow-same-version --no-workspaces-update
-fi
+set_version
 [ ! -f $inputs/override.sh ] || sh -e $inputs/override.sh
 
 case $scripts in
@@ -50,6 +78,7 @@ publish)
     npm run prepublishOnly --if-present
     ;;
 build) npm run build ;;
+folder) enter_built_folder ;;
 esac
 # The new tarball is told from any that is committed.
 touch /build/before

@@ -69,6 +69,7 @@ impl Project {
             (Scripts::Pack, &["prepack", "prepare"][..]),
             (Scripts::Publish, &["prepublishOnly", "prepublish"]),
             (Scripts::Build, &["build"]),
+            (Scripts::Folder, &["build"]),
         ];
         let with_a_script = ways.into_iter().filter(|(_, names)| names.iter().any(has));
         with_a_script.map(|(way, _)| way).collect()
@@ -152,8 +153,8 @@ mod tests {
         for (manifest, is_locked, unbuilt, expected) in [
             (&plain, false, None, Ok("none")),
             (&plain, false, stray, Ok("none")),
-            (&built, true, None, Ok("none pack build")),
-            (&built, true, stray, Ok("pack build")),
+            (&built, true, None, Ok("none pack build folder")),
+            (&built, true, stray, Ok("pack build folder")),
             (&built, false, None, Ok("none")),
             (&built, false, stray, Err(Some(Reason::Unsupported))),
             (&alone, false, stray, Ok("publish")),

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use samebits_model::{Blame, Candidate, excuse};
+use samebits_model::{Blame, Candidate};
 
 use super::candidates::{Choices, Clues, Ending, Scripts, Versions};
 use super::name::Wanted;
@@ -106,7 +106,7 @@ async fn pack(
     };
     let Packing { root, step, notes } = packer.packing(&means, choices, OUTPUT).await?;
     let outputs = job.probe.produce(&root.environment, &step).await;
-    let outputs = outputs.map_err(|blame| excuse(blame.clone(), &blame.detail(), &RESTRICTIONS))?;
+    let outputs = outputs.map_err(|blame| blame.excused_by(&RESTRICTIONS))?;
     if let Some(made) = outputs.get(OUTPUT) {
         report.admit_archive(made, PACKER).await;
     }

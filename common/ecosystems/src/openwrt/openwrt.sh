@@ -79,6 +79,16 @@ printf '# fake certificate' >key-build.ucert
 mkdir -p dl
 [ ! -d $inputs/dl ] || cp -R $inputs/dl/. dl
 
+# The tree ignores a package that fails, so the downloads that it misses are written down.
+mv scripts/download.pl scripts/download-itself.pl
+cat >scripts/download.pl <<'END'
+#!/bin/sh
+"$(dirname "$0")/download-itself.pl" "$@" && exit
+echo "$2" >>/build/missed
+exit 1
+END
+chmod +x scripts/download.pl
+
 # A step that fails is repeated aloud, so that the log ends with the cause.
 step() {
     make -j"$(nproc)" "$@" || make -j1 V=s "$@"
@@ -96,3 +106,4 @@ while read -r image; do
         [ ! -f "$made" ] || mv "$made" /samebits/out
     done
 done <$inputs/images
+[ ! -s /build/missed ] || echo "the tree went on without $(sort -u /build/missed | head -n 5 | paste -sd ' ')"

@@ -18,7 +18,13 @@ const USER_ID: u32 = 1000;
 const PREREQUISITES: &str = "Build-Depends: bzip2, file, gawk, git, libncurses-dev, python3, python3-dev, \
     python3-pyelftools, python3-setuptools, rsync, swig, unzip, wget, zlib1g-dev\n";
 
-const RESTRICTIONS: [Restriction; 3] = [
+const RESTRICTIONS: [Restriction; 4] = [
+    // A device's image is made without a package that has failed, or not at all.
+    Restriction::of_source(
+        "a download that could not be had",
+        &["the tree went on without"],
+    )
+    .survivable(),
     Restriction::of_source(
         "a download that could not be had",
         &["No more mirrors to try"],
@@ -69,8 +75,7 @@ pub async fn plan(subject: &Subject<'_, Settings>, facts: &Facts) -> Result<Blue
             &step("downloads", subject, facts, inputs.clone()),
         )
         .await;
-    let calls = calls
-        .map_err(|blame| samebits_model::excuse(blame.clone(), &blame.detail(), &RESTRICTIONS))?;
+    let calls = calls.map_err(|blame| blame.excused_by(&RESTRICTIONS))?;
     let downloads = downloads::fetch(subject, &facts.tree, &calls).await?;
 
     let images: String = package

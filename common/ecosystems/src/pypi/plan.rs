@@ -1,6 +1,6 @@
 //! The plan for one wheel.
 
-use samebits_model::{Blame, Blueprint, Candidate, Material, Plan, Restriction, SHADOWED, excuse};
+use samebits_model::{Blame, Blueprint, Candidate, Material, Plan, Restriction, SHADOWED};
 
 use super::PURL_KIND;
 use super::choices::Choices;
@@ -87,8 +87,7 @@ pub async fn plan(
     };
     // The back end has run once by now, and its last words are in the blame.
     let assembled = facts.toolchains.assemble(&order).await;
-    let toolchain =
-        assembled.map_err(|blame| excuse(blame.clone(), &blame.detail(), &RESTRICTIONS))?;
+    let toolchain = assembled.map_err(|blame| blame.excused_by(&RESTRICTIONS))?;
     let names: Vec<_> = package
         .artifacts
         .iter()

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use samebits_model::{Blame, Input, SourceCheck, excuse};
+use samebits_model::{Blame, Input, SourceCheck};
 use tokio::sync::OnceCell;
 
 use super::candidates::{self, Clues};
@@ -105,7 +105,7 @@ pub async fn regenerate(
                 has_packed = true;
             }
             Err(blame @ (Blame::Package(_) | Blame::Candidate(_))) => {
-                first_failure.get_or_insert(excuse(blame.clone(), &blame.detail(), &RESTRICTIONS));
+                first_failure.get_or_insert(blame.clone().excused_by(&RESTRICTIONS));
             }
             Err(other) => return Err(other),
         }

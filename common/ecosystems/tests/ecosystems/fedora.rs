@@ -1,5 +1,6 @@
 //! What a Fedora package may say about its own rebuild, and who is blamed when Koji cannot help.
 
+use samebits_compare::rpm::tag;
 use samebits_model::{Arch, Blame, Reason};
 
 use crate::fixtures::fedora::{self, Variant};
@@ -19,6 +20,17 @@ async fn a_header_cannot_put_code_into_its_own_rebuild() {
     .await;
     assert_eq!(blame.reason(), Some(Reason::Unsupported));
     assert!(blame.detail().contains("its vendor"), "{blame}");
+}
+
+#[tokio::test]
+async fn a_package_in_a_later_format_is_not_for_us() {
+    let blame = blame(Variant {
+        tags: &[(tag::FORMAT, "6")],
+        ..Variant::default()
+    })
+    .await;
+    assert_eq!(blame.reason(), Some(Reason::Unsupported));
+    assert!(blame.detail().contains("format 6"), "{blame}");
 }
 
 #[tokio::test]

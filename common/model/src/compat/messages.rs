@@ -170,11 +170,14 @@ impl From<Outcome> for Findings {
 }
 
 impl From<&Findings> for Outcome {
-    /// Of several trials that built, the first stands for all. A file that could not be had voids them, since it would
-    /// look like one that the build did not make.
+    /// Of several trials that built, the first stands for all. A file that could not be had, or is excused, voids them,
+    /// since it would look like one that the build did not make.
     fn from(findings: &Findings) -> Self {
         if let Some(cause) = findings.withheld.values().next() {
             return Self::Fault(cause.clone());
+        }
+        if let Some(excuse) = findings.excused.values().next() {
+            return Self::Failed(excuse.clone());
         }
         match findings.conclusion() {
             Ok(built) => Self::Built {

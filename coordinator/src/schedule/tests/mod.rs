@@ -1,5 +1,6 @@
 mod claims;
 mod confirmations;
+mod excused;
 mod members;
 mod needs;
 mod opinions;
