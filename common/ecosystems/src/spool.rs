@@ -8,8 +8,8 @@ use anyhow::{Context, Result};
 use samebits_fetch::Cache;
 use serde::{Serialize, de::DeserializeOwned};
 
-/// Items in memory. As packages, they take about 50 MiB.
-const MOST_HELD: usize = 40_000;
+/// Items in memory. As packages, they take about 20 MiB.
+const MOST_HELD: usize = 16_000;
 const BUFFER: usize = 64 << 10;
 
 pub trait Item: Serialize + DeserializeOwned + Send + 'static {}

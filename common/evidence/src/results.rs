@@ -66,6 +66,9 @@ pub struct Links {
     pub binary_uri: String,
 }
 
+/// The file is signed in memory. Lower levels make it much larger, and higher ones are slower for little.
+const GZIP_LEVEL: u32 = 3;
+
 /// Makes a result file of any length, of which it holds only the compressed form.
 pub struct Writer {
     json: BufWriter<GzEncoder<Vec<u8>>>,
@@ -75,7 +78,7 @@ pub struct Writer {
 impl Writer {
     /// One that has no results yet.
     pub fn new(origin_uri: &str, origin_name: &str) -> Result<Self> {
-        let gzip = GzEncoder::new(vec![], flate2::Compression::fast());
+        let gzip = GzEncoder::new(vec![], flate2::Compression::new(GZIP_LEVEL));
         let mut json = BufWriter::with_capacity(1 << 20, gzip);
         let uri = serde_json::to_string(origin_uri)?;
         let name = serde_json::to_string(origin_name)?;

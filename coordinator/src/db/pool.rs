@@ -22,8 +22,10 @@ const SQLITE_SETUP: &str =
                             PRAGMA temp_store = MEMORY";
 
 /// SQLite's page cache, in KiB. A reader's is emptied by every write, so only the writer gains from a large one.
-const READER_CACHE: u32 = 1000;
-const WRITER_CACHE: u32 = 16_000;
+pub(super) const READER_CACHE: u32 = 1000;
+pub(super) const WRITER_CACHE: u32 = 16_000;
+/// Rows that SQLite's thread may read before it waits for them to be taken.
+const ROWS_AHEAD: usize = 500;
 
 #[derive(Clone)]
 pub enum Connector {
@@ -48,7 +50,7 @@ impl Connector {
                 }
                 let options = SqliteConnectOptions::new().filename(path);
                 Ok(Self::Sqlite(
-                    Box::new(options.create_if_missing(true)),
+                    Box::new(options.create_if_missing(true).row_buffer_size(ROWS_AHEAD)),
                     READER_CACHE,
                 ))
             }

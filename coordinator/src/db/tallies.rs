@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use super::connection::Connection;
 use super::edits::UPHEAVAL;
+use super::pool::{READER_CACHE, WRITER_CACHE};
 use super::row::Row;
 use super::{Tx, params};
 
@@ -99,7 +100,10 @@ impl Tx {
 
     /// Mends the tallies after rows were changed by hand.
     pub(crate) async fn recount(&mut self) -> Result<()> {
-        recount(&mut self.connection).await
+        // It reads every page once, so a large cache would only take memory.
+        self.set_cache(READER_CACHE).await?;
+        recount(&mut self.connection).await?;
+        self.set_cache(WRITER_CACHE).await
     }
 
     pub(crate) async fn remove_empty_tallies(&mut self) -> Result<()> {

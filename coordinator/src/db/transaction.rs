@@ -89,6 +89,15 @@ impl Tx {
         self.connection.fetch(sql, params).await
     }
 
+    /// Resizes SQLite's page cache. The size outlasts the transaction, unless a statement of that fails.
+    pub(super) async fn set_cache(&mut self, kibibytes: u32) -> Result<()> {
+        if self.dialect == Dialect::Sqlite {
+            let pragma = format!("PRAGMA cache_size = -{kibibytes}");
+            self.connection.script(&pragma).await?;
+        }
+        Ok(())
+    }
+
     /// A long transaction keeps the renewal waiting, and so stands in for it.
     fn show_progress(&self) {
         if let Some(term) = &self.term

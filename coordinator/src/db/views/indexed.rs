@@ -10,7 +10,7 @@ use crate::db::{Database, Value, params};
 use crate::schedule::JobArch;
 
 /// About so many artifacts are in a range.
-const AT_A_TIME: u32 = 5000;
+const AT_A_TIME: u32 = 2000;
 
 #[derive(Clone, Copy)]
 pub enum IndexedBy {
