@@ -111,6 +111,15 @@ fn a_package_of_another_root_is_not_for_us_and_its_sibling_is_verified() {
 }
 
 #[test]
+fn a_package_that_records_its_host_its_group_and_its_tests_matches_in_the_last_trial() {
+    let work = Workspace::new();
+    let fedora = Fedora::publish(&work);
+    let line = work.rebuild_one(0, &format!("fedora:42/pure {}", fedora.flags()));
+    assert_eq!(line["verdict"], "equivalent");
+    assert_eq!(line["trials"][2]["candidate"]["factors"]["check"], "run");
+}
+
+#[test]
 fn in_a_root_whose_scriptlet_failed_only_a_match_counts() {
     let work = Workspace::new();
     let fedora = Fedora::publish(&work);
@@ -205,7 +214,7 @@ fn a_campaign_verifies_the_honest_package_and_catches_the_other() {
         "name = 'fedora'\necosystem = 'fedora'\nmirror = '{url}/mirror'\nkeyring = 'archive.gpg'
          koji_hub = '{hub}'\nkoji_files = '{url}/koji'"
     );
-    let head = "suites = ['42']\nexclude = ['tool', 'split']";
+    let head = "suites = ['42']\nexclude = ['tool', 'split', 'pure']";
     let verdicts = campaign_verdicts(&fleet, head, &origin, &["hello", "forged"]);
     assert_eq!(verdicts, ["equivalent", "different"]);
 }

@@ -2,6 +2,9 @@
 
 use crate::{Blame, Failure, Override, Plan, Reason};
 
+/// The ID of `nobody`, and of its group.
+const NOBODY: u32 = 65534;
+
 /// Who runs a build, and on which host. Packages record both, so they should be those of the published build.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -30,14 +33,20 @@ impl Machine {
         }
     }
 
-    /// The ID of the user that builds, and of its group.
+    /// The ID of the user that builds.
     pub fn user_id(&self) -> u32 {
-        const NOBODY: u32 = 65534;
         self.account.as_ref().map_or(NOBODY, |account| account.id)
+    }
+
+    /// The ID of that user's group.
+    pub fn group_id(&self) -> u32 {
+        self.account
+            .as_ref()
+            .map_or(NOBODY, |account| account.primary_group().id)
     }
 }
 
-/// A user, with a group of the same name and ID. The sandbox puts both at the top of the image's own lists.
+/// A user and its group. The sandbox puts both at the top of the image's own lists.
 ///
 /// No account has a capability, not even one with the ID 0.
 #[derive(Clone, Debug, PartialEq)]
@@ -45,8 +54,10 @@ impl Machine {
 pub struct Account {
     /// Its login name.
     pub name: String,
-    /// Its user ID and group ID.
+    /// Its user ID.
     pub id: u32,
+    /// Its group; `None` for one with the same name and ID.
+    pub group: Option<Group>,
     /// Its full name.
     pub comment: String,
     /// Its home directory, which need not exist.
@@ -61,10 +72,35 @@ impl Account {
         Self {
             name: name.to_owned(),
             id,
+            group: None,
             comment: String::new(),
             home: home.to_owned(),
             shell: "/bin/bash".to_owned(),
         }
+    }
+
+    /// The group that it builds in.
+    pub fn primary_group(&self) -> Group {
+        let own = || Group::new(&self.name, self.id);
+        self.group.clone().unwrap_or_else(own)
+    }
+}
+
+/// A group of users.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Group {
+    /// Its name.
+    pub name: String,
+    /// Its ID.
+    pub id: u32,
+}
+
+impl Group {
+    /// The group with this name and ID.
+    pub fn new(name: &str, id: u32) -> Self {
+        let name = name.to_owned();
+        Self { name, id }
     }
 }
 

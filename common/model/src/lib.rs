@@ -71,7 +71,9 @@ mod trial;
 pub use address::Address;
 pub use annex::{Annex, Override, Paths, SourceCheck};
 pub use blame::{Blame, Unusable};
-pub use blueprint::{Account, Blueprint, Machine, Restriction, SHADOWED, done_without, excuse};
+pub use blueprint::{
+    Account, Blueprint, Group, Machine, Restriction, SHADOWED, done_without, excuse,
+};
 pub use candidate::{Candidate, CandidateSource};
 pub use compat::{Ecosystem, Event, Job, Order, Origin, Outcome, Report};
 pub use diagnosis::{Diagnosis, Effect, Factor};

@@ -1,6 +1,6 @@
 //! Puts a build's account into its container's lists of users and groups.
 
-use samebits_model::Account;
+use samebits_model::{Account, Group};
 
 /// A file that is replaced in the container.
 pub struct Replacement {
@@ -20,7 +20,8 @@ pub fn users_with(account: &Account, users: &str) -> Replacement {
         shell,
         ..
     } = account;
-    let entry = format!("{name}:x:{id}:{id}:{comment}:{home}:{shell}");
+    let group_id = account.primary_group().id;
+    let entry = format!("{name}:x:{id}:{group_id}:{comment}:{home}:{shell}");
     Replacement {
         path: USERS,
         text: with_entry(users, name, &entry),
@@ -28,10 +29,10 @@ pub fn users_with(account: &Account, users: &str) -> Replacement {
 }
 
 pub fn groups_with(account: &Account, groups: &str) -> Replacement {
-    let Account { name, id, .. } = account;
+    let Group { name, id, .. } = account.primary_group();
     Replacement {
         path: GROUPS,
-        text: with_entry(groups, name, &format!("{name}:x:{id}:")),
+        text: with_entry(groups, &name, &format!("{name}:x:{id}:")),
     }
 }
 

@@ -20,6 +20,7 @@ const MOST_EARLY_OUTPUT: usize = 16 << 20;
 /// What a container must be like.
 pub struct Guard<'a> {
     pub user: u32,
+    pub group: u32,
     /// A bit for each capability, as the kernel numbers them.
     pub capabilities: u64,
     pub limits: &'a Limits,
@@ -31,6 +32,7 @@ impl Guard<'_> {
         let shell = ["/bin/sh", "-c", include_str!("guard.sh"), "guard"];
         let numbers = [
             self.user.into(),
+            self.group.into(),
             self.capabilities,
             self.limits.memory.0,
             self.limits.pids.into(),

@@ -1,16 +1,17 @@
 #!/bin/sh
 # Checks from inside a container that the engine has set it up as asked, and only then runs a step's command.
-# Arguments: user ID, capability mask, bytes of memory, processes, bytes of a file, the directories that the step
-# writes to, "--", and the command. It starts in the root directory, and needs nothing but a shell.
+# Arguments: user ID, group ID, capability mask, bytes of memory, processes, bytes of a file, the directories that the
+# step writes to, "--", and the command. It starts in the root directory, and needs nothing but a shell.
 #
 # The subshell keeps these variables from the step, whose own may have the same names.
 (
     user=$1
-    capabilities=$2
-    memory=$3
-    pids=$4
-    file_size=$5
-    shift 5
+    group=$2
+    capabilities=$3
+    memory=$4
+    pids=$5
+    file_size=$6
+    shift 6
 
     refuse() {
         echo "$1" >&2
@@ -37,7 +38,8 @@
     [ -r proc/self/status ] || refuse 'it has no /proc'
     while read -r name first second _; do
         case $name in
-        Uid: | Gid:) [ "$first $second" = "$user $user" ] || refuse "its user or group is $second, not $user" ;;
+        Uid:) [ "$first $second" = "$user $user" ] || refuse "its user or group is $second, not $user" ;;
+        Gid:) [ "$first $second" = "$group $group" ] || refuse "its user or group is $second, not $group" ;;
         CapBnd:) [ $((0x$first)) = "$capabilities" ] || refuse "its capabilities are $first" ;;
         NoNewPrivs:) [ "$first" = 1 ] || refuse 'it may gain privileges' ;;
         esac

@@ -103,13 +103,10 @@ impl<'a> Sandbox<'a> {
     }
 
     fn guard(&self) -> Guard<'_> {
-        let user = if self.as_installer {
-            0
-        } else {
-            self.machine.user_id()
-        };
+        let unless_root = |id| if self.as_installer { 0 } else { id };
         Guard {
-            user,
+            user: unless_root(self.machine.user_id()),
+            group: unless_root(self.machine.group_id()),
             capabilities: self.capabilities().iter().map(|(_, bit)| 1u64 << bit).sum(),
             limits: &self.limits,
         }
@@ -155,13 +152,12 @@ impl<'a> Sandbox<'a> {
             .iter()
             .map(|(name, value)| format!("{name}={value}"));
         let guard = self.guard();
-        let user = guard.user;
         ContainerCreateBody {
             image: Some(self.image.to_owned()),
             entrypoint: Some(guard.command(step)),
             cmd: Some(vec![]),
             env: Some(variables.collect()),
-            user: Some(format!("{user}:{user}")),
+            user: Some(format!("{}:{}", guard.user, guard.group)),
             hostname: Some(self.machine.hostname.clone()),
             working_dir: Some("/".to_owned()),
             // Podman waits this long even when it removes a container by force.

@@ -26,7 +26,6 @@ use samebits_model::{
 
 use self::facts::Facts;
 use self::settings::Settings;
-use crate::candidate::Variables;
 use crate::descriptor::MirrorFlag;
 use crate::files::each_published;
 use crate::listing::MAIN;
@@ -142,8 +141,14 @@ impl Ecosystem for Fedora {
         vec![plan::first_candidate(settings)]
     }
 
-    fn refine(&self, _: &Settings, _: &Facts, package: &Package, last: &Trial) -> Vec<Candidate> {
-        Variables::refine(package, last)
+    fn refine(
+        &self,
+        settings: &Settings,
+        _: &Facts,
+        package: &Package,
+        last: &Trial,
+    ) -> Vec<Candidate> {
+        plan::refine(settings, package, last)
     }
 
     async fn plan(

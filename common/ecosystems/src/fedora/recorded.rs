@@ -3,6 +3,7 @@
 use anyhow::{Context, Result, ensure};
 use regex::Regex;
 use samebits_compare::rpm::{Header, tag};
+use samebits_model::Arch;
 
 use super::nevra::Nevra;
 
@@ -10,9 +11,8 @@ const WORDS: &str = r"[\w][\w .,@+-]*( <[\w.@+-]+>)?";
 const HOST: &str = r"[\w][\w.-]*";
 /// Each macro, the tag that records it, and the form that its value must have. rpm would run `%(…)` in one, and spec
 /// files put them into scripts, so any other form would let the published file put code into its own rebuild.
-const MACROS: [(&str, u32, &str); 6] = [
+const MACROS: [(&str, u32, &str); 5] = [
     ("_buildhost", tag::BUILD_HOST, HOST),
-    ("_host", tag::PLATFORM, HOST),
     ("bugurl", tag::BUG_URL, r"https?://[\w./+~@:-]+"),
     ("distribution", tag::DISTRIBUTION, WORDS),
     ("packager", tag::PACKAGER, WORDS),
@@ -27,7 +27,9 @@ pub struct Recorded {
     /// rpmbuild's `--target`.
     pub target: String,
     /// Each as `NAME VALUE`.
-    pub macros: Vec<String>,
+    macros: Vec<String>,
+    /// The platform after its processor, such as `redhat-linux-gnu`.
+    system: Option<String>,
     /// Whether the same run of rpmbuild made a source package, as mock's does for generated build requirements.
     pub with_source: bool,
     pub time: u64,
@@ -63,16 +65,30 @@ impl Recorded {
             }
         }
         let platform = header.text(tag::PLATFORM).unwrap_or(&nevra.arch);
-        let target = platform.split('-').next().unwrap_or_default().to_owned();
-        macros.push(format!("_host_cpu {target}"));
+        let mut parts = checked("platform", platform, HOST)?
+            .splitn(2, '-')
+            .map(str::to_owned);
+        let target = parts.next().unwrap_or_default();
+        let system = parts.next();
         Ok(Self {
             source: Nevra::of_file(source)?,
             with_source: header.data(tag::SOURCE_ID).is_some(),
             nevra,
             target,
             macros,
+            system,
             time,
         })
+    }
+
+    /// Each as `NAME VALUE`. Koji takes the host from the root's architecture, even if the target is `noarch`.
+    pub fn macros_on(&self, arch: Arch) -> Vec<String> {
+        let mut macros = self.macros.clone();
+        if let Some(system) = &self.system {
+            macros.push(format!("_host {arch}-{system}"));
+        }
+        macros.push(format!("_host_cpu {arch}"));
+        macros
     }
 }
 

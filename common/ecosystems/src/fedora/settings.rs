@@ -21,7 +21,7 @@ pub struct Settings {
     koji_files: Option<Address>,
     /// Try only the variables of Fedora's own builds.
     pub replay_environment: bool,
-    /// Run a spec file's `%check`.
+    /// Run a spec file's `%check` in every trial, not only in the last.
     pub check: bool,
 }
 

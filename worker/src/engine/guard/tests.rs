@@ -31,6 +31,7 @@ fn refusal(changes: &[(&str, &str)]) -> String {
     }
     let guard = Guard {
         user: 7,
+        group: 7,
         capabilities: 0,
         limits: &Limits::default(),
     };
