@@ -22,6 +22,8 @@ type Aliases = HashMap<String, Vec<String>>;
 /// One call of the tree's `download.pl`.
 #[derive(Debug)]
 struct Wanted {
+    /// Below `dl/`. A package may have a folder of its own there.
+    path: String,
     file: String,
     sha256: Sha256,
     addresses: Vec<String>,
@@ -35,13 +37,13 @@ pub struct Downloads {
 }
 
 impl Wanted {
-    /// Reads the arguments after the folder, between tabs: the name, the hash, the name at its addresses, and those.
-    /// `None` without a plain name and a SHA-256.
+    /// Reads the arguments, between tabs: the path, the hash, the name at its addresses, and those.
+    /// `None` without a plain path and a SHA-256.
     fn parse(line: &str, aliases: &Aliases) -> Option<Self> {
         let mut arguments = line.split('\t').peekable();
-        let file = arguments
-            .next()
-            .filter(|name| check_file_name(name).is_ok())?;
+        let path = arguments.next()?;
+        path.split('/').try_for_each(check_file_name).ok()?;
+        let file = path.rsplit('/').next()?;
         let sha256 = arguments.next()?.parse().ok()?;
         let remote = arguments
             .next_if(|name| !name.contains("://"))
@@ -61,6 +63,7 @@ impl Wanted {
         );
         addresses.retain(|address| address.starts_with("http"));
         Some(Self {
+            path: path.to_owned(),
             file: file.to_owned(),
             sha256,
             addresses,
@@ -130,7 +133,7 @@ pub async fn fetch(
     let mut lacking = BTreeMap::new();
     for line in calls.lines() {
         if let Some(one) = Wanted::parse(line, &aliases) {
-            wanted.insert(one.file.clone(), one);
+            wanted.insert(one.path.clone(), one);
         } else {
             let file = line.split('\t').next().unwrap_or_default();
             lacking.insert(file, "the tree gives no SHA-256 of it".to_owned());
@@ -143,7 +146,13 @@ pub async fn fetch(
     }
     let outcomes = in_parallel(wanted.values().map(|one| one.fetch(subject)).collect()).await?;
     let mut downloads = Downloads::default();
-    for (Wanted { file, sha256, .. }, outcome) in wanted.values().zip(outcomes) {
+    for (
+        Wanted {
+            path: file, sha256, ..
+        },
+        outcome,
+    ) in wanted.values().zip(outcomes)
+    {
         match outcome {
             Ok(path) => downloads.fetched.push(Download {
                 input: input(&format!("dl/{file}"), *sha256, path),
@@ -192,6 +201,9 @@ mod tests {
             let wanted = Wanted::parse(&format!("a.tar\t{hash}\t{rest}"), &aliases).unwrap();
             assert_eq!(wanted.addresses, expected);
         }
+        let own = Wanted::parse(&format!("v1/a.tar\t{hash}\t\thttps://h"), &aliases).unwrap();
+        assert_eq!(own.path, "v1/a.tar");
+        assert_eq!(own.addresses[0], "https://h/a.tar");
         for line in ["a.tar\tskip\t".to_owned(), format!("../a.tar\t{hash}\t")] {
             assert!(Wanted::parse(&line, &aliases).is_none());
         }

@@ -59,9 +59,10 @@ if [ "$goal" = downloads ]; then
     cat >scripts/download.pl <<'END'
 #!/bin/sh
 mkdir -p "$1" && : >"$1/$2"
-shift
+path=$(realpath --relative-to="$(dirname "$0")/../dl" "$1/$2")
+shift 2
 IFS=$(printf '\t')
-printf '%s\n' "$*" >>/build/calls
+printf '%s\t%s\n' "$path" "$*" >>/build/calls
 END
     : >/build/calls
     others=$(dependency_goals)

@@ -22,7 +22,9 @@ impl Signers {
         }
         let mut keys = vec![];
         for file in files {
-            keys.extend(keys_in(&read_text(&file)?));
+            let text =
+                read_text(&file).context("the keyring must hold usign or signify public keys")?;
+            keys.extend(keys_in(&text));
         }
         ensure!(
             !keys.is_empty(),
