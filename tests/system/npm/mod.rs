@@ -209,6 +209,43 @@ fn a_package_that_is_published_from_a_built_folder_is_packed_there() {
 }
 
 #[test]
+fn a_package_that_its_workspace_builds_is_packed_after_that() {
+    let work = Workspace::new();
+    let registry = Registry::new(&work);
+    let root = json!({"private": true, "workspaces": ["part"], "scripts": {"build": "echo 1 >part/made.js"}});
+    let home = json!({"url": "https://forge.invalid/whole", "directory": "part"});
+    let part = json!({"name": "part", "version": "1.0.0", "repository": home});
+    work.write(&format!("{FORGE}/whole/package.json"), root.to_string());
+    work.write(
+        &format!("{FORGE}/whole/part/package.json"),
+        part.to_string(),
+    );
+    work.write(&format!("{FORGE}/whole/.gitignore"), "node_modules\n");
+    let commit = registry.sh(&format!(
+        "cd {FORGE}/whole; npm install >&2; {GIT_COMMIT}; git rev-parse HEAD
+         npm run build >&2; npm pack --workspace part --pack-destination $OLDPWD >&2"
+    ));
+    registry.publish("part-1.0.0.tgz", json!({"gitHead": commit}));
+    let line = work.rebuild_one(0, &format!("npm:part {}", registry.flags()));
+    assert_eq!(line["verdict"], "identical");
+}
+
+#[test]
+fn a_committed_npmrc_neither_stops_the_scripts_nor_moves_the_tarball() {
+    let work = Workspace::new();
+    let registry = Registry::new(&work);
+    work.write(
+        &format!("{FORGE}/built/.npmrc"),
+        "ignore-scripts=true\npack-destination=out\n",
+    );
+    let fields = json!({"scripts": {"prepack": "echo 1 >made.js"}});
+    let as_npm_publish = "export npm_config_ignore_scripts=false npm_config_pack_destination=.";
+    publish(&work, &registry, "built", fields, as_npm_publish);
+    let line = work.rebuild_one(0, &format!("npm:built {}", registry.flags()));
+    assert_eq!(line["verdict"], "identical");
+}
+
+#[test]
 fn a_committed_tarball_does_not_stand_in_for_the_packed_one() {
     let work = Workspace::new();
     let registry = Registry::new(&work);

@@ -74,10 +74,10 @@ struct Sources {
     /// The origin's name in result files [default: the ecosystem's]
     #[arg(long, value_name = "NAME")]
     origin: Option<String>,
-    /// Where Debian or Arch packages are published [default for Debian: the machine's apt]
+    /// Where Debian's, Fedora's, Arch's or OpenWrt's files are published [default for Debian: the machine's apt]
     #[arg(long, value_name = "URL")]
     mirror: Option<String>,
-    /// The OpenPGP keys that sign the mirror [default for Debian: the archive keyring]
+    /// The OpenPGP keys, or OpenWrt's usign keys, that sign the mirror [default for Debian: the archive keyring]
     #[arg(long, value_name = "FILE")]
     keyring: Option<PathBuf>,
     #[command(flatten)]
@@ -88,7 +88,7 @@ struct Sources {
     /// PyPI: build the wheels with this platform tag in this pinned image
     #[arg(long, value_name = "TAG=IMAGE")]
     platform_image: Vec<String>,
-    /// PyPI and crates: a TOML file of [[overrides]] for single packages, each with its reason
+    /// PyPI, crates and npm: a TOML file of [[overrides]] for single packages, each with its reason
     #[arg(long, value_name = "FILE")]
     overrides: Vec<PathBuf>,
     /// Debian: the root of a buildinfo pool

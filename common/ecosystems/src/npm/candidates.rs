@@ -21,6 +21,10 @@ named_enum! {
         Publish = "publish",
         /// `build`, and then those of `npm pack`.
         Build = "build",
+        /// `build` of the workspace that holds the lock file, and then those of `npm pack`.
+        Workspace = "workspace",
+        /// `build`, `prepublishOnly`, and then those of `npm pack`.
+        Release = "release",
         /// `build`; then the folder in which it has made a manifest of the same name is packed.
         Folder = "folder",
     }

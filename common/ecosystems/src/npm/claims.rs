@@ -1,9 +1,10 @@
 //! What a registry tells npm to install and to run with a release.
 //!
 //! A publisher sends these apart from the tarball, and nothing makes them agree. So a tarball that follows from its
-//! commit may still bring in another package, or run another script.
+//! commit may still bring in another package, run another script, or take another command's name.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -20,6 +21,12 @@ pub struct Claims {
     /// For each name, the ranges or addresses that are given for it.
     dependencies: BTreeMap<String, Vec<String>>,
     scripts: BTreeMap<String, String>,
+    /// The file that each command of `bin` runs.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    commands: BTreeMap<String, String>,
+    /// Each file in it is a command of the same name, if there is no `bin`.
+    #[serde(skip)]
+    command_folder: Option<String>,
 }
 
 impl Claims {
@@ -45,7 +52,41 @@ impl Claims {
                 claims.scripts.insert(key.to_owned(), script.to_owned());
             }
         }
+        claims.add_commands(manifest);
         claims
+    }
+
+    /// `bin` is one file for the package's own name, a list of files, or a table.
+    fn add_commands(&mut self, manifest: &Value) {
+        let mut add = |name: &str, file: &Value| {
+            if let Some(file) = file.as_str() {
+                self.commands
+                    .insert(last_part(name).to_owned(), inside(file));
+            }
+        };
+        match &manifest["bin"] {
+            Value::Object(table) => {
+                for (name, file) in table {
+                    add(name, file);
+                }
+            }
+            Value::Array(files) => {
+                for file in files {
+                    add(file.as_str().unwrap_or_default(), file);
+                }
+            }
+            file => add(manifest["name"].as_str().unwrap_or_default(), file),
+        }
+        if self.commands.is_empty() {
+            self.command_folder = manifest["directories"]["bin"].as_str().map(inside);
+        }
+    }
+
+    fn has_command(&self, name: &str, file: &str) -> bool {
+        match &self.command_folder {
+            Some(folder) => Path::new(file).starts_with(folder) && last_part(file) == name,
+            None => self.commands.get(name).is_some_and(|own| own == file),
+        }
     }
 
     fn add_dependency(&mut self, name: &str, wanted: &str) {
@@ -68,8 +109,27 @@ impl Claims {
                 return Some(format!("the {key} script {script:?}"));
             }
         }
-        None
+        let mut commands = self.commands.iter();
+        let (name, file) = commands.find(|(name, file)| !own.has_command(name, file))?;
+        Some(format!("the command {name:?} for {file:?}"))
     }
+}
+
+fn last_part(path: &str) -> &str {
+    path.rsplit(['/', '\\', ':']).next().unwrap_or(path)
+}
+
+/// A path as npm spells it when it publishes, which cannot leave the package.
+fn inside(path: &str) -> String {
+    let mut parts = vec![];
+    for part in path.split(['/', '\\']) {
+        match part {
+            "" | "." => {}
+            ".." => _ = parts.pop(),
+            _ => parts.push(part),
+        }
+    }
+    parts.join("/")
 }
 
 /// npm respells a repository's address when it publishes.
@@ -108,6 +168,24 @@ mod tests {
             "scripts": {"postinstall": "setup", "install": "node-gyp rebuild", "test": "x"},
         });
         assert_eq!(beyond(listed), None);
+    }
+
+    #[test]
+    fn a_command_is_the_tarball_s_own_in_any_of_npm_s_spellings() {
+        let listed = Claims::of(&json!({"bin": {"a": "bin/a"}}));
+        for (own, is_its_own) in [
+            (json!({"name": "@scope/a", "bin": "./bin/a"}), true),
+            (json!({"bin": ["bin/a"]}), true),
+            (json!({"bin": {"a": "lib/../bin/a"}}), true),
+            (json!({"directories": {"bin": "./bin/"}}), true),
+            (json!({"directories": {"bin": "tools"}}), false),
+            (json!({"bin": {"a": "bin/b"}}), false),
+            (json!({"name": "b", "bin": "bin/a"}), false),
+            (json!({}), false),
+        ] {
+            let beyond = listed.beyond(&Claims::of(&own), false);
+            assert_eq!(beyond.is_none(), is_its_own, "{own}: {beyond:?}");
+        }
     }
 
     #[test]

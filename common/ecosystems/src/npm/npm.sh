@@ -1,7 +1,7 @@
 #!/bin/sh
 # Packs an npm package from the input checkout, offline.
-# Arguments: the scripts to run (none, pack, publish, build or folder), the package's folder, the output's name, the
-# lock file to install or nothing, and the version to set or nothing.
+# Arguments: the scripts to run (a word of candidates.rs), the package's folder, the output's name, the lock file to
+# install or nothing, and the version to set or nothing.
 set -eu
 umask "${SAMEBITS_UMASK:-022}"
 scripts=$1
@@ -16,6 +16,11 @@ tools=/build/tools
 set_version() {
     [ -n "$version" ] || return 0
     npm version "$version" --no-git-tag-version --ignore-scripts --allow-same-version --no-workspaces-update
+}
+
+prepare_publishing() {
+    npm run prepublish --if-present
+    npm run prepublishOnly --if-present
 }
 
 manifests() {
@@ -73,13 +78,18 @@ set_version
 [ ! -f $inputs/override.sh ] || sh -e $inputs/override.sh
 
 case $scripts in
-publish)
-    npm run prepublish --if-present
-    npm run prepublishOnly --if-present
-    ;;
+pack) export npm_config_ignore_scripts=false ;;
+publish) prepare_publishing ;;
 build) npm run build ;;
+workspace) (cd "$source/$(dirname "$lock")" && npm run build) ;;
+release)
+    npm run build
+    prepare_publishing
+    ;;
 folder) enter_built_folder ;;
 esac
+# A committed .npmrc may say otherwise.
+export npm_config_pack_destination=.
 # The new tarball is told from any that is committed.
 touch /build/before
 own=$output

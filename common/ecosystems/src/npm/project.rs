@@ -1,5 +1,7 @@
 //! What a commit says about how its package is built.
 
+use std::path::Path;
+
 use samebits_model::{Blame, Reason};
 use serde_json::Value;
 
@@ -16,11 +18,23 @@ pub struct Project {
     manifest: Value,
     /// The nearest, in its folder or above.
     pub lock: Option<LockFile>,
+    /// Whether that lies above, beside a manifest with a script `build`.
+    has_workspace_build: bool,
 }
 
 /// npm reads a manifest that starts with a byte-order mark.
 pub fn parse_manifest(text: &str) -> Option<Value> {
     serde_json::from_str(text.trim_start_matches('\u{feff}')).ok()
+}
+
+async fn has_build(checkout: &Checkout, folder: &Path) -> Result<bool, Blame> {
+    let path = format!("./{}", folder.join(MANIFEST).display());
+    let manifest = checkout
+        .text(&path)
+        .await?
+        .as_deref()
+        .and_then(parse_manifest);
+    Ok(manifest.is_some_and(|manifest| manifest["scripts"]["build"].is_string()))
 }
 
 impl Project {
@@ -43,12 +57,15 @@ impl Project {
             directory: directory.to_owned(),
             manifest,
             lock: None,
+            has_workspace_build: false,
         };
-        for folder in std::path::Path::new(directory).ancestors() {
+        for folder in Path::new(directory).ancestors() {
             for name in LOCK_FILES {
                 let path = format!("./{}", folder.join(name).display());
                 if let Some(text) = checkout.text(&path).await? {
                     project.lock = Some(LockFile::new(&path, &text));
+                    project.has_workspace_build =
+                        folder != Path::new(directory) && has_build(checkout, folder).await?;
                     return Ok(project);
                 }
             }
@@ -64,14 +81,18 @@ impl Project {
 
     /// The ways to run scripts that would run one, the likeliest first.
     fn own_scripts(&self) -> Vec<Scripts> {
-        let has = |name: &&str| self.manifest["scripts"][name].is_string();
+        let has = |name: &str| self.manifest["scripts"][name].is_string();
+        let builds = has("build");
+        let prepares_publishing = has("prepublishOnly") || has("prepublish");
         let ways = [
-            (Scripts::Pack, &["prepack", "prepare"][..]),
-            (Scripts::Publish, &["prepublishOnly", "prepublish"]),
-            (Scripts::Build, &["build"]),
-            (Scripts::Folder, &["build"]),
+            (Scripts::Pack, has("prepack") || has("prepare")),
+            (Scripts::Publish, prepares_publishing),
+            (Scripts::Build, builds),
+            (Scripts::Workspace, self.has_workspace_build),
+            (Scripts::Release, builds && prepares_publishing),
+            (Scripts::Folder, builds),
         ];
-        let with_a_script = ways.into_iter().filter(|(_, names)| names.iter().any(has));
+        let with_a_script = ways.into_iter().filter(|&(_, has_one)| has_one);
         with_a_script.map(|(way, _)| way).collect()
     }
 
@@ -104,7 +125,7 @@ impl Project {
         if !ways.is_empty() && !self.can_run_scripts() {
             if let Some(member) = unbuilt {
                 return Err(Reason::Unsupported.blame(format!(
-                    "{member} is not in the commit, and no package-lock.json says what the build scripts need"
+                    "the commit lacks {member} or has other bytes there, and no package-lock.json says what the build scripts need"
                 )));
             }
             ways.clear();
@@ -137,6 +158,7 @@ mod tests {
             directory: String::new(),
             manifest: manifest.clone(),
             lock: is_locked.then(|| LockFile::new("package-lock.json", "{}")),
+            has_workspace_build: false,
         };
         let ways = project.ways(unbuilt).map_err(|blame| blame.reason())?;
         Ok(Vec::from_iter(ways.iter().map(|way| way.as_str())).join(" "))
@@ -149,6 +171,7 @@ mod tests {
             json!({"devDependencies": {"a": "1"}, "scripts": {"build": "x", "prepare": "x"}});
         let alone = json!({"scripts": {"prepublishOnly": "x"}});
         let bundling = json!({"dependencies": {"a": "1"}, "bundleDependencies": ["a"]});
+        let both = json!({"scripts": {"build": "x", "prepublishOnly": "x"}});
         let stray = Some("dist/a.js");
         for (manifest, is_locked, unbuilt, expected) in [
             (&plain, false, None, Ok("none")),
@@ -158,6 +181,7 @@ mod tests {
             (&built, false, None, Ok("none")),
             (&built, false, stray, Err(Some(Reason::Unsupported))),
             (&alone, false, stray, Ok("publish")),
+            (&both, false, stray, Ok("publish build release folder")),
             (&bundling, true, stray, Ok("pack")),
         ] {
             let expected = expected.map(str::to_owned);
