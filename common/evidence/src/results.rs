@@ -66,9 +66,6 @@ pub struct Links {
     pub binary_uri: String,
 }
 
-/// The file is signed in memory. Lower levels make it much larger, and higher ones are slower for little.
-const GZIP_LEVEL: u32 = 3;
-
 /// Makes a result file of any length, of which it holds only the compressed form.
 pub struct Writer {
     json: BufWriter<GzEncoder<Vec<u8>>>,
@@ -78,7 +75,16 @@ pub struct Writer {
 impl Writer {
     /// One that has no results yet.
     pub fn new(origin_uri: &str, origin_name: &str) -> Result<Self> {
-        let gzip = GzEncoder::new(vec![], flate2::Compression::new(GZIP_LEVEL));
+        Self::at_level(origin_uri, origin_name, flate2::Compression::fast())
+    }
+
+    /// [`Writer::new`] for a very long file. It compresses harder, since the whole file is signed in memory.
+    pub fn compact(origin_uri: &str, origin_name: &str) -> Result<Self> {
+        Self::at_level(origin_uri, origin_name, flate2::Compression::new(3))
+    }
+
+    fn at_level(origin_uri: &str, origin_name: &str, level: flate2::Compression) -> Result<Self> {
+        let gzip = GzEncoder::new(vec![], level);
         let mut json = BufWriter::with_capacity(1 << 20, gzip);
         let uri = serde_json::to_string(origin_uri)?;
         let name = serde_json::to_string(origin_name)?;
@@ -104,14 +110,15 @@ impl Writer {
         Ok(())
     }
 
-    /// The two signatures and the gzipped file, by name, in the order to publish them.
-    pub fn sign(mut self, keys: &Keys) -> Result<Vec<(String, Vec<u8>)>> {
+    fn finish(mut self) -> Result<Vec<u8>> {
         self.json.write_all(b"]}")?;
-        let gzip = self
-            .json
-            .into_inner()
-            .map_err(IntoInnerError::into_error)?
-            .finish()?;
+        let gzip = self.json.into_inner().map_err(IntoInnerError::into_error)?;
+        Ok(gzip.finish()?)
+    }
+
+    /// The two signatures and the gzipped file, by name, in the order to publish them.
+    pub fn sign(self, keys: &Keys) -> Result<Vec<(String, Vec<u8>)>> {
+        let gzip = self.finish()?;
         Ok(vec![
             (format!("{FILE_NAME}.asc"), keys.openpgp.sign(&gzip)?.into()),
             (format!("{FILE_NAME}.sig"), keys.signify.sign(&gzip)?.into()),
@@ -159,5 +166,40 @@ impl ResultFile {
         };
         origin.check()?;
         Ok(file)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Read;
+
+    use super::*;
+
+    fn gzip_of(mut writer: Writer) -> Vec<u8> {
+        for number in 0..1000 {
+            let entry = serde_json::json!({
+                "suite": "s", "component": "main", "target": "t", "name": format!("p{number}"), "version": "1",
+                "status": "reproducible", "build_date": number,
+                "artifacts": {"diffoscope_html_uri": "", "diffoscope_json_uri": ""},
+            });
+            let entries = [serde_json::from_value(entry).unwrap()];
+            writer.extend(&entries).unwrap();
+        }
+        writer.finish().unwrap()
+    }
+
+    fn text_of(gzip: &[u8]) -> String {
+        let mut text = String::new();
+        let mut decoder = flate2::read::GzDecoder::new(gzip);
+        decoder.read_to_string(&mut text).unwrap();
+        text
+    }
+
+    #[test]
+    fn a_compact_file_is_smaller_and_says_the_same() {
+        let usual = gzip_of(Writer::new("uri", "name").unwrap());
+        let compact = gzip_of(Writer::compact("uri", "name").unwrap());
+        assert!(compact.len() < usual.len());
+        assert_eq!(text_of(&compact), text_of(&usual));
     }
 }

@@ -11,6 +11,9 @@ use crate::Coordinator;
 use crate::db::{ArtifactOrder, Field, Filter, Scope, Subset};
 use crate::views::{ArtifactView, StatusCounts};
 
+/// A result file with more artifacts is compressed harder. Any other has the bytes that earlier releases gave it.
+const VERY_MANY: i64 = 200_000;
+
 pub(super) fn directory_of(scope: &Scope) -> String {
     let Scope {
         origin,
@@ -53,7 +56,12 @@ impl Coordinator {
         self.stamp().await?;
 
         let mut counts = StatusCounts::new();
-        let mut file = Writer::new(&redact(&scope.uri), &scope.origin)?;
+        let uri = redact(&scope.uri);
+        let mut file = if self.db.count_artifacts(&filter_of(scope)).await? > VERY_MANY {
+            Writer::compact(&uri, &scope.origin)?
+        } else {
+            Writer::new(&uri, &scope.origin)?
+        };
         let mut parts = self
             .db
             .artifacts_in_parts(filter_of(scope), ArtifactOrder::NameVersionFile)
